@@ -1,0 +1,198 @@
+// Package memory is a store that lasts as long as its process: for tests,
+// for browsers, and for looking at a bundle without keeping it.
+package memory
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/kith/kith/store"
+	"github.com/kith/kith/store/internal/limits"
+	"github.com/kith/kith/store/internal/turn"
+)
+
+// Store implements [store.Store] and [store.Nonces] in memory.
+type Store struct {
+	writer    turn.Lock
+	closed    chan struct{}
+	closeOnce sync.Once
+
+	mu      sync.RWMutex
+	records []store.Record
+	spaces  map[string]map[string][]byte
+
+	nonceMu  sync.Mutex
+	nonces   map[string]time.Time
+	prunedAt time.Time
+}
+
+// New returns an empty store.
+func New() *Store {
+	return &Store{
+		writer: turn.New(),
+		closed: make(chan struct{}),
+		spaces: map[string]map[string][]byte{},
+		nonces: map[string]time.Time{},
+	}
+}
+
+func (s *Store) usable(ctx context.Context) error {
+	select {
+	case <-s.closed:
+		return store.ErrClosed
+	default:
+		return ctx.Err()
+	}
+}
+
+// log returns the records so far. They never change, so no lock is needed to
+// read them.
+func (s *Store) log(ctx context.Context) ([]store.Record, error) {
+	if err := s.usable(ctx); err != nil {
+		return nil, err
+	}
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.records, nil
+}
+
+// Head implements [store.Store].
+func (s *Store) Head(ctx context.Context) (uint64, error) {
+	log, err := s.log(ctx)
+	return uint64(len(log)), err
+}
+
+// Scan implements [store.Store].
+func (s *Store) Scan(ctx context.Context, after uint64, visit func(store.Record) error) error {
+	log, err := s.log(ctx)
+	if err != nil {
+		return err
+	}
+	for _, record := range log[min(after, uint64(len(log))):] {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if err := visit(record); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Get implements [store.Store].
+func (s *Store) Get(ctx context.Context, seqs []uint64) ([]store.Record, error) {
+	log, err := s.log(ctx)
+	if err != nil {
+		return nil, err
+	}
+	records := make([]store.Record, len(seqs))
+	for i, seq := range seqs {
+		if seq == 0 || seq > uint64(len(log)) {
+			return nil, fmt.Errorf("%w: %d", store.ErrNotFound, seq)
+		}
+		records[i] = log[seq-1]
+		records[i].Data = bytes.Clone(records[i].Data)
+	}
+	return records, nil
+}
+
+// Entries implements [store.Store].
+func (s *Store) Entries(ctx context.Context, space string) ([]store.Entry, error) {
+	if err := s.usable(ctx); err != nil {
+		return nil, err
+	}
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	var entries []store.Entry
+	values := s.spaces[space]
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		entries = append(entries, store.Entry{Space: space, Key: []byte(key), Value: bytes.Clone(values[key])})
+	}
+	return entries, nil
+}
+
+// Begin implements [store.Store].
+func (s *Store) Begin(ctx context.Context) (store.Tx, error) {
+	if err := s.writer.Take(ctx, s.closed); err != nil {
+		return nil, err
+	}
+	// Only the writer changes the log, so it reads it without the lock.
+	return &tx{store: s, head: uint64(len(s.records))}, nil
+}
+
+// ClaimNonce implements [store.Nonces].
+func (s *Store) ClaimNonce(ctx context.Context, key []byte, expires time.Time) (bool, error) {
+	if err := s.usable(ctx); err != nil {
+		return false, err
+	}
+	s.nonceMu.Lock()
+	defer s.nonceMu.Unlock()
+	if now := time.Now(); now.Sub(s.prunedAt) > limits.NoncePruneInterval {
+		s.prunedAt = now
+		maps.DeleteFunc(s.nonces, func(_ string, expires time.Time) bool {
+			return now.Sub(expires) > limits.NonceGrace
+		})
+	}
+	if _, seen := s.nonces[string(key)]; seen {
+		return false, nil
+	}
+	s.nonces[string(key)] = expires
+	return true, nil
+}
+
+// Close implements [store.Store].
+func (s *Store) Close() error {
+	s.closeOnce.Do(func() { close(s.closed) })
+	return nil
+}
+
+type tx struct {
+	store *Store
+	head  uint64
+	ended bool
+}
+
+func (t *tx) Head() uint64 { return t.head }
+
+func (t *tx) Commit(ctx context.Context, records []store.Record, entries []store.Entry) error {
+	if t.ended {
+		return store.ErrClosed
+	}
+	defer t.Rollback()
+	s := t.store
+	if err := s.usable(ctx); err != nil {
+		return err
+	}
+	if err := limits.Check(records, entries); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, record := range records {
+		record.Data = bytes.Clone(record.Data)
+		s.records = append(s.records, record)
+	}
+	for _, entry := range entries {
+		if entry.Value == nil {
+			delete(s.spaces[entry.Space], string(entry.Key))
+			continue
+		}
+		if s.spaces[entry.Space] == nil {
+			s.spaces[entry.Space] = map[string][]byte{}
+		}
+		s.spaces[entry.Space][string(entry.Key)] = bytes.Clone(entry.Value)
+	}
+	return nil
+}
+
+func (t *tx) Rollback() {
+	if !t.ended {
+		t.ended = true
+		t.store.writer.Release()
+	}
+}
