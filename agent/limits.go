@@ -10,5 +10,5 @@ const (
 	// expandedKeySlots bounds the cache of verification tables to about 6 MB.
 	expandedKeySlots = 4096
 	// batchSize bounds how many good signatures one bad one slows down.
-	batchSize = 64
+	batchSize = 1024
 )
