@@ -1,0 +1,25 @@
+package cli
+
+import "context"
+
+// beforeRemoval holds steps that fetch what a removal should know of, since a
+// removal voids the work that it has not seen. Each reports whether it heard
+// from a peer. An error is shown as a warning and the removal goes on.
+var beforeRemoval []func(ctx context.Context, e *env) (synced bool, err error)
+
+// statusSections holds further parts of the status command. One that has
+// nothing to say returns no items.
+var statusSections []func(ctx context.Context, e *env) (statusSection, error)
+
+type statusSection struct {
+	Title string       `json:"title"`
+	Items []statusItem `json:"items"`
+}
+
+type statusItem struct {
+	Text string `json:"text"`
+	// Repair is a command that puts the matter right.
+	Repair string `json:"repair,omitempty"`
+	// Attention is false for what is only good to know.
+	Attention bool `json:"attention"`
+}

@@ -1,0 +1,209 @@
+package cli
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"text/tabwriter"
+	"time"
+	"unicode/utf8"
+
+	"golang.org/x/term"
+
+	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/safetext"
+)
+
+// print writes a command's result: value with --json, else what plain writes.
+func (e *env) print(value any, plain func(w io.Writer)) error {
+	if e.json {
+		return writeJSONTo(e.stdout, value)
+	}
+	w := bufio.NewWriter(e.stdout)
+	plain(w)
+	return w.Flush()
+}
+
+// answer is print for a question: if yes is false, the exit status is 1.
+func (e *env) answer(yes bool, value any, plain func(w io.Writer)) error {
+	if err := e.print(value, plain); err != nil || yes {
+		return err
+	}
+	return errNo
+}
+
+// writeJSONTo writes value on one line. It also escapes the characters that
+// JSON allows but a terminal would obey.
+func writeJSONTo(w io.Writer, value any) error {
+	data, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	var out bytes.Buffer
+	for {
+		at := bytes.IndexFunc(data, safetext.IsControl)
+		if at < 0 {
+			break
+		}
+		r, size := utf8.DecodeRune(data[at:])
+		fmt.Fprintf(&out, `%s\u%04x`, data[:at], r)
+		data = data[at+size:]
+	}
+	out.Write(data)
+	out.WriteByte('\n')
+	_, err = out.WriteTo(w)
+	return err
+}
+
+// note tells the user something that is not the result.
+func (e *env) note(format string, args ...any) {
+	fmt.Fprintln(e.stderr, safetext.Lines(fmt.Sprintf(format, args...)))
+}
+
+// warn is note for something that the user may have to act on.
+func (e *env) warn(format string, args ...any) {
+	fmt.Fprintln(e.stderr, styleOf(e.stderr).caution("warning:"), safetext.Lines(fmt.Sprintf(format, args...)))
+}
+
+// writeTable aligns rows under a header of tab-separated titles. Cells are
+// made safe for a terminal, so they cannot be coloured.
+func writeTable(w io.Writer, header string, rows [][]string) {
+	var aligned bytes.Buffer
+	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
+	if header != "" {
+		fmt.Fprintln(table, header)
+	}
+	for _, row := range rows {
+		cells := make([]string, len(row))
+		for i, cell := range row {
+			cells[i] = safetext.Line(cell)
+		}
+		fmt.Fprintln(table, strings.Join(cells, "\t"))
+	}
+	_ = table.Flush() // a buffer takes every write
+	for line := range strings.Lines(aligned.String()) {
+		fmt.Fprintln(w, strings.TrimRight(line, " \n"))
+	}
+}
+
+// writeOutput saves data at path, whole or not at all, or prints it for "-".
+// It refuses to replace a key or the home's own files.
+func (e *env) writeOutput(path string, data []byte) error {
+	if path == "-" {
+		_, err := e.stdout.Write(data)
+		return err
+	}
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+	case !info.Mode().IsRegular():
+		return os.WriteFile(path, data, 0o600)
+	case home.IsKeyFile(path):
+		return hint.With(fmt.Errorf("%s holds a secret key", path), "Kith never overwrites a key; choose another name")
+	case e.openHome != nil && e.openHome.Owns(info):
+		return hint.With(fmt.Errorf("%s is part of the home", path), "choose another name")
+	}
+	return home.ReplaceFile(path, data)
+}
+
+func isTerminal(stream any) bool {
+	file, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+// A style colours text if its stream takes colour.
+type style bool
+
+func styleOf(stream io.Writer) style {
+	if os.Getenv("NO_COLOR") != "" {
+		return false
+	}
+	if force := os.Getenv("CLICOLOR_FORCE"); force != "" && force != "0" {
+		return true
+	}
+	return style(isTerminal(stream) && os.Getenv("TERM") != "dumb")
+}
+
+// style returns the style of standard output.
+func (e *env) style() style { return styleOf(e.stdout) }
+
+func (s style) paint(code, text string) string {
+	if !s {
+		return text
+	}
+	return "\x1b[" + code + "m" + text + "\x1b[0m"
+}
+
+func (s style) bold(text string) string    { return s.paint("1", text) }
+func (s style) faint(text string) string   { return s.paint("2", text) }
+func (s style) bad(text string) string     { return s.paint("31", text) }
+func (s style) good(text string) string    { return s.paint("32", text) }
+func (s style) caution(text string) string { return s.paint("33", text) }
+func (s style) command(text string) string { return s.paint("36", text) }
+
+// A progress is a line on a terminal that shows long work going on.
+type progress struct {
+	mu          sync.Mutex
+	done, total int64
+	// stop clears the line. Call it before printing; a second call does nothing.
+	stop func()
+}
+
+// progress starts a progress line, which appears only at a terminal and only
+// once the work has taken a moment.
+func (e *env) progress(label string) *progress {
+	if !isTerminal(e.stderr) || os.Getenv("TERM") == "dumb" {
+		return &progress{stop: func() {}}
+	}
+	p := startProgress(e.stderr, label, 250*time.Millisecond)
+	e.onClose(func() error { p.stop(); return nil })
+	return p
+}
+
+func startProgress(w io.Writer, label string, interval time.Duration) *progress {
+	const clearLine = "\r\x1b[K"
+	quit, ended := make(chan struct{}), make(chan struct{})
+	p := &progress{stop: sync.OnceFunc(func() { close(quit); <-ended })}
+	go func() {
+		defer close(ended)
+		ticker := time.NewTicker(interval)
+		defer ticker.Stop()
+		for frame := 0; ; frame++ {
+			select {
+			case <-ticker.C:
+				fmt.Fprintf(w, "%s%c %s%s", clearLine, `|/-\`[frame%4], label, p.amount())
+			case <-quit:
+				if frame > 0 {
+					fmt.Fprint(w, clearLine)
+				}
+				return
+			}
+		}
+	}()
+	return p
+}
+
+// set says how far the work is. The total is 0 if it is not known.
+func (p *progress) set(done, total int64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.done, p.total = done, total
+}
+
+func (p *progress) amount() string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case p.total > 0:
+		return fmt.Sprintf(" %d%%", 100*p.done/p.total)
+	case p.done > 0:
+		return fmt.Sprintf(" %d", p.done)
+	}
+	return ""
+}

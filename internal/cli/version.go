@@ -1,0 +1,41 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"runtime"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kith/kith/internal/home"
+)
+
+func init() { register(groupTools, newVersionCommand) }
+
+type versionInfo struct {
+	Version    string `json:"version"`
+	Go         string `json:"go"`
+	Platform   string `json:"platform"`
+	HomeFormat int    `json:"home_format"`
+}
+
+func buildVersion() versionInfo {
+	v := versionInfo{"(devel)", runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH, home.Format}
+	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
+		v.Version = build.Main.Version
+	}
+	return v
+}
+
+func newVersionCommand(e *env) *cobra.Command {
+	return &cobra.Command{
+		Use:     "version",
+		Short:   "Print the version of this program",
+		Example: "  kith version --json",
+		RunE: func(*cobra.Command, []string) error {
+			v := buildVersion()
+			return e.print(v, func(w io.Writer) { fmt.Fprintf(w, "kith %s, %s, %s\n", v.Version, v.Go, v.Platform) })
+		},
+	}
+}

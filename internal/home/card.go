@@ -1,0 +1,83 @@
+package home
+
+import (
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"strings"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/hint"
+)
+
+const (
+	cardScheme = "kith-card:"
+	cardPrefix = cardScheme + "1:"
+)
+
+// A Card introduces an agent. It holds no secret.
+type Card struct {
+	ID agent.ID
+	// Name is what the agent calls itself. Nothing vouches for it.
+	Name string
+	// Ops are the encoded ops that say who acts for the agent. They are as
+	// untrusted as any others until a replica has admitted them.
+	Ops [][]byte
+}
+
+type cardBody struct {
+	_    struct{} `cbor:",toarray"`
+	ID   []byte
+	Name string
+	Ops  [][]byte
+}
+
+// IsCard reports whether text is meant as a card.
+func IsCard(text string) bool { return strings.HasPrefix(strings.TrimSpace(text), cardScheme) }
+
+// Encode returns the card as one line.
+func (c Card) Encode() (string, error) {
+	body, err := cbor.Marshal(cardBody{ID: c.ID.Bytes(), Name: c.Name, Ops: c.Ops})
+	if err != nil {
+		return "", err
+	}
+	body = binary.BigEndian.AppendUint32(body, crc32.ChecksumIEEE(body))
+	text := cardPrefix + base64.RawURLEncoding.EncodeToString(body)
+	if len(text) > MaxCardBytes {
+		return "", hint.With(fmt.Errorf("the card would be larger than %d bytes", MaxCardBytes), "share a bundle instead: kith export -o FILE")
+	}
+	return text, nil
+}
+
+// ParseCard reads a card, even if a mail program has wrapped its line.
+func ParseCard(text string) (Card, error) {
+	if len(text) > MaxCardBytes {
+		return Card{}, fmt.Errorf("a card can have at most %d bytes", MaxCardBytes)
+	}
+	encoded, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), cardPrefix)
+	switch {
+	case !ok && IsCard(text):
+		return Card{}, hint.With(errors.New("the card is of an unknown version"), "install a newer Kith")
+	case !ok:
+		return Card{}, hint.With(errors.New("not a card"), "a card is the line that 'kith card' prints")
+	}
+	damaged := hint.With(errors.New("the card is cut short or damaged"), "copy the whole line that 'kith card' prints")
+	data, err := base64.RawURLEncoding.DecodeString(encoded)
+	end := len(data) - crc32.Size
+	if err != nil || end < 0 || crc32.ChecksumIEEE(data[:end]) != binary.BigEndian.Uint32(data[end:]) {
+		return Card{}, damaged
+	}
+	var body cardBody
+	if cbor.Unmarshal(data[:end], &body) != nil {
+		return Card{}, damaged
+	}
+	id, err := agent.FromBytes(body.ID)
+	if err != nil {
+		return Card{}, fmt.Errorf("the card's id: %w", err)
+	}
+	return Card{ID: id, Name: body.Name, Ops: body.Ops}, nil
+}
