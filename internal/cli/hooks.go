@@ -2,6 +2,9 @@ package cli
 
 import "context"
 
+// rewriteArgs lets a program that cannot name a subcommand, such as git, run one.
+var rewriteArgs = func(args []string) []string { return args }
+
 // beforeRemoval holds steps that fetch what a removal should know of, since a
 // removal voids the work that it has not seen. Each reports whether it heard
 // from a peer. An error is shown as a warning and the removal goes on.

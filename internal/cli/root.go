@@ -76,7 +76,7 @@ func Main() int {
 func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	e := &env{stdin: stdin, stdout: stdout, stderr: stderr}
 	root := newRoot(e)
-	root.SetArgs(append([]string{}, args...)) // cobra reads os.Args if given nil
+	root.SetArgs(append([]string{}, rewriteArgs(args)...)) // cobra reads os.Args if given nil
 	err := root.ExecuteContext(ctx)
 	if closeErr := e.close(); err == nil {
 		err = closeErr
