@@ -1,0 +1,255 @@
+// Package bolt keeps a store in one bbolt file.
+//
+// Every record and entry has a checksum, and opening checks the file's
+// structure, so damage gives [store.ErrDamaged] and never a wrong answer.
+// [Salvage] rescues what is left.
+package bolt
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/kith/kith/store"
+	"github.com/kith/kith/store/bolt/internal/pages"
+	"github.com/kith/kith/store/internal/turn"
+)
+
+// Store implements [store.Store] and [store.Nonces] in a file.
+type Store struct {
+	log    file
+	nonces nonces
+	writer turn.Lock
+	locks  *lockFiles // nil unless shared
+	known  atomic.Pointer[position]
+	close  func() error
+}
+
+// A position is where the log stood when the file had a given stamp.
+type position struct {
+	stamp  pages.Stamp
+	head   uint64
+	lastID [32]byte
+}
+
+// Open opens the store at path for this process alone, creating it with mode
+// 0600 if there is none. Its folder must exist.
+func Open(path string) (*Store, error) { return open(path, false) }
+
+func open(path string, shared bool) (*Store, error) {
+	if err := createIfAbsent(path, writeEmptyStore); err != nil {
+		return nil, err
+	}
+	// Every process must find the same lock files, and find them again after
+	// a change of working directory.
+	path, err := filepath.Abs(path)
+	if err == nil {
+		path, err = filepath.EvalSymlinks(path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s cannot be a store: it is not a regular file", path)
+	}
+
+	life, end := context.WithCancel(context.Background())
+	s := &Store{writer: turn.New()}
+	s.log = file{
+		path: path, life: life, turn: turn.New(), opened: s.locate,
+		hint: "restore a backup, or rescue what is left with `kith salvage` (in Go, bolt.Salvage)",
+	}
+	s.nonces.file = file{
+		path: path + ".nonces", life: life, turn: turn.New(), opened: checkNonceFile,
+		hint: "it holds only the nonces of recent requests: stop the node, wait until those have expired, and delete it",
+	}
+	s.nonces.claims.Write = s.nonces.write
+	s.close = sync.OnceValue(func() error {
+		end()
+		return errors.Join(s.log.close(), s.nonces.file.close(), s.locks.close())
+	})
+	if shared {
+		if s.locks, err = openLockFiles(path + ".locks"); err != nil {
+			return nil, errors.Join(err, s.Close())
+		}
+		s.log.queue, s.nonces.file.queue = s.locks.logQueue, s.locks.nonceQueue
+	}
+	// Opening for writing is what keeps all others out.
+	if err := s.log.use(life, !shared, func() error { return s.log.db.View(checkEntries) }); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// locate notes where the log stands, and that it still holds what it held.
+func (s *Store) locate(tx *bbolt.Tx) error {
+	stamp, err := readStamp(s.log.handle)
+	if err != nil {
+		return err
+	}
+	known := s.known.Load()
+	if known != nil && known.stamp == stamp {
+		return nil
+	}
+	if err := stamp.Check(); err != nil {
+		return err
+	}
+	totals, err := readTotals(tx)
+	if err != nil {
+		return err
+	}
+	if known != nil {
+		id, err := recordID(tx, min(known.head, totals.records))
+		if err != nil {
+			return err
+		}
+		if totals.records < known.head || id != known.lastID {
+			return fmt.Errorf("%s was replaced by another copy while in use\nrestart this process", s.log.path)
+		}
+	}
+	id, err := recordID(tx, totals.records)
+	if err == nil {
+		s.known.Store(&position{stamp: stamp, head: totals.records, lastID: id})
+	}
+	return err
+}
+
+func recordID(tx *bbolt.Tx, seq uint64) ([32]byte, error) {
+	if seq == 0 {
+		return [32]byte{}, nil
+	}
+	key := recordKey(seq)
+	record, ok := decodeRecord(key, tx.Bucket(logBucket).Get(key))
+	if !ok {
+		return [32]byte{}, badRecord(seq)
+	}
+	return record.ID, nil
+}
+
+// Head implements [store.Store].
+func (s *Store) Head(ctx context.Context) (uint64, error) {
+	if s.log.life.Err() != nil {
+		return 0, store.ErrClosed
+	}
+	err := ctx.Err()
+	if err == nil && s.locks != nil && s.changed() {
+		err = s.log.view(ctx, s.locate)
+	}
+	if err != nil {
+		return 0, err
+	}
+	return s.known.Load().head, nil
+}
+
+// changed reports whether the file may differ from when it was last read.
+func (s *Store) changed() bool {
+	stamp, err := s.log.peek()
+	return err != nil || stamp != s.known.Load().stamp
+}
+
+// Scan implements [store.Store]. It copies records out a chunk at a time, so
+// a slow visit keeps nobody waiting.
+func (s *Store) Scan(ctx context.Context, after uint64, visit func(store.Record) error) error {
+	head, err := s.Head(ctx)
+	if err != nil {
+		return err
+	}
+	var chunk chunk
+	for after < head {
+		if err := s.log.view(ctx, func(tx *bbolt.Tx) error { return chunk.read(tx, after, head) }); err != nil {
+			return err
+		}
+		for _, record := range chunk.records {
+			if err := visit(record); err != nil {
+				return err
+			}
+		}
+		after += uint64(len(chunk.records))
+	}
+	return nil
+}
+
+// A chunk is a run of records and the memory behind their data.
+type chunk struct {
+	records []store.Record
+	data    []byte
+}
+
+func (c *chunk) read(tx *bbolt.Tx, after, head uint64) error {
+	c.records, c.data = c.records[:0], c.data[:0]
+	cursor := tx.Bucket(logBucket).Cursor()
+	key, value := cursor.Seek(recordKey(after + 1))
+	for seq, size := after+1, 0; seq <= head && size < chunkSize; seq++ {
+		record, ok := decodeRecord(key, value)
+		if !ok || bigEndian.Uint64(key) != seq {
+			return badRecord(seq)
+		}
+		start := len(c.data)
+		c.data = append(c.data, record.Data...)
+		record.Data = c.data[start:len(c.data):len(c.data)]
+		c.records = append(c.records, record)
+		size += len(value)
+		key, value = cursor.Next()
+	}
+	return nil
+}
+
+// Get implements [store.Store].
+func (s *Store) Get(ctx context.Context, seqs []uint64) ([]store.Record, error) {
+	records := make([]store.Record, len(seqs))
+	err := s.log.view(ctx, func(tx *bbolt.Tx) error {
+		head, cursor := s.known.Load().head, tx.Bucket(logBucket).Cursor()
+		for i, seq := range seqs {
+			if seq == 0 || seq > head {
+				return fmt.Errorf("%w: %d", store.ErrNotFound, seq)
+			}
+			var key, value []byte
+			if i > 0 && seq == seqs[i-1]+1 {
+				key, value = cursor.Next()
+			} else {
+				key, value = cursor.Seek(recordKey(seq))
+			}
+			record, ok := decodeRecord(key, value)
+			if !ok || bigEndian.Uint64(key) != seq {
+				return badRecord(seq)
+			}
+			record.Data = bytes.Clone(record.Data)
+			records[i] = record
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return records, nil
+}
+
+// Entries implements [store.Store].
+func (s *Store) Entries(ctx context.Context, space string) ([]store.Entry, error) {
+	var entries []store.Entry
+	err := s.log.view(ctx, func(tx *bbolt.Tx) error {
+		prefix, cursor := entryKey(space, nil), tx.Bucket(entryBucket).Cursor()
+		for key, value := cursor.Seek(prefix); bytes.HasPrefix(key, prefix); key, value = cursor.Next() {
+			entry, _, ok := decodeEntry(key, value)
+			if !ok {
+				return errBadEntry
+			}
+			entries = append(entries, store.Entry{Space: space, Key: bytes.Clone(entry.Key), Value: bytes.Clone(entry.Value)})
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return entries, nil
+}
+
+// Close implements [store.Store].
+func (s *Store) Close() error { return s.close() }

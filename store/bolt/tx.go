@@ -1,0 +1,159 @@
+package bolt
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/kith/kith/store"
+	"github.com/kith/kith/store/bolt/internal/filelock"
+	"github.com/kith/kith/store/bolt/internal/pages"
+	"github.com/kith/kith/store/internal/batch"
+	"github.com/kith/kith/store/internal/limits"
+)
+
+// A tx holds the writer's lock but not the file, which stays free for readers
+// until the commit.
+type tx struct {
+	store *Store
+	head  uint64
+	ended bool
+}
+
+// Begin implements [store.Store].
+func (s *Store) Begin(ctx context.Context) (store.Tx, error) {
+	err := s.writer.Take(ctx, s.log.life.Done())
+	if err != nil {
+		return nil, err
+	}
+	t := &tx{store: s}
+	if s.locks != nil {
+		err = s.log.wait(ctx, s.locks.writerQueue, func() (bool, error) { return filelock.Try(s.locks.writer) })
+	}
+	if err == nil {
+		t.head, err = s.Head(ctx)
+	}
+	if err != nil {
+		t.Rollback()
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *tx) Head() uint64 { return t.head }
+
+func (t *tx) Rollback() {
+	if t.ended {
+		return
+	}
+	t.ended = true
+	if t.store.locks != nil {
+		filelock.Unlock(t.store.locks.writer)
+	}
+	t.store.writer.Release()
+}
+
+func (t *tx) Commit(ctx context.Context, records []store.Record, entries []store.Entry) error {
+	if t.ended {
+		return store.ErrClosed
+	}
+	defer t.Rollback()
+	if err := limits.Check(records, entries); err != nil {
+		return err
+	}
+	s := t.store
+	if len(records) == 0 && len(entries) == 0 {
+		_, err := s.Head(ctx)
+		return err
+	}
+	return s.log.use(ctx, true, func() error {
+		before := s.known.Load()
+		err := s.log.db.Update(func(tx *bbolt.Tx) error { return write(tx, t.head, records, entries) })
+		if err != nil {
+			return s.failedCommit(before, err)
+		}
+		after := *before
+		if len(records) > 0 {
+			after.head, after.lastID = t.head+uint64(len(records)), records[len(records)-1].ID
+		}
+		// The commit stands even if this fails: a wrong stamp only costs a read.
+		after.stamp, _ = readStamp(s.log.handle)
+		s.known.Store(&after)
+		return nil
+	})
+}
+
+// failedCommit explains a failure. If it came in the last flush, the commit
+// may be in the file though not on disk, and the file is not to be built on.
+func (s *Store) failedCommit(before *position, cause error) error {
+	if _, damaged := errors.AsType[pages.Damage](cause); damaged || errors.Is(cause, errOvertaken) {
+		return cause
+	}
+	if stamp, err := readStamp(s.log.handle); err != nil || !stamp.SameCommit(before.stamp) {
+		s.log.broken = fmt.Errorf("cannot tell whether a write to %s reached the disk: %w\ncheck the disk, then restart this process", s.log.path, cause)
+		return s.log.broken
+	}
+	return fmt.Errorf("cannot write to the store: %w\nnothing was changed; if the disk is full, free some space and try again", cause)
+}
+
+var errOvertaken = errors.New("another process wrote to the store without taking its lock\nnothing was changed; every process must open the store as shared")
+
+func write(tx *bbolt.Tx, head uint64, records []store.Record, entries []store.Entry) error {
+	totals, err := readTotals(tx)
+	if err != nil {
+		return err
+	}
+	if totals.records != head {
+		return errOvertaken
+	}
+	totals.commit++
+	totals.records += uint64(len(records))
+	if err := writeRecords(tx.Bucket(logBucket), head, records); err != nil {
+		return err
+	}
+	if err := writeEntries(tx.Bucket(entryBucket), &totals, entries); err != nil {
+		return err
+	}
+	return tx.Bucket(metaBucket).Put(totalsKey, totals.encode())
+}
+
+func writeRecords(log *bbolt.Bucket, head uint64, records []store.Record) error {
+	log.FillPercent = 1 // Nothing is ever inserted between records.
+	size := 0
+	for i := range records {
+		size += seqSize + recordHeaderSize + len(records[i].Data) + checksumSize
+	}
+	buffer := make([]byte, 0, size)
+	for i := range records {
+		start := len(buffer)
+		buffer = appendRecord(buffer, head+uint64(i)+1, &records[i])
+		if err := log.Put(buffer[start:start+seqSize], buffer[start+seqSize:]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func writeEntries(bucket *bbolt.Bucket, totals *totals, entries []store.Entry) error {
+	// bbolt splits a page only at the commit, so inserts out of order would
+	// take quadratic time.
+	for _, entry := range batch.Final(entries) {
+		key := entryKey(entry.Space, entry.Key)
+		if bucket.Get(key) != nil {
+			totals.entries--
+		}
+		var err error
+		if entry.Value == nil {
+			err = bucket.Delete(key)
+		} else {
+			totals.entries++
+			err = bucket.Put(key, encodeEntry(key, totals.commit, entry.Value))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
