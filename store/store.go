@@ -19,6 +19,9 @@ var (
 	ErrNotFound = errors.New("no such record")
 	// ErrDamaged is returned when what a store reads is not what it wrote.
 	ErrDamaged = errors.New("the store is damaged")
+	// ErrUnreachable is returned when a store's server does not answer. The
+	// same call may succeed later.
+	ErrUnreachable = errors.New("cannot reach the store")
 	// ErrNewerFormat is returned when a later version of Kith wrote the store.
 	ErrNewerFormat = errors.New("the store needs a newer Kith")
 )

@@ -1,0 +1,69 @@
+package postgres
+
+import (
+	"context"
+	"embed"
+	"fmt"
+	"io/fs"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// A released migration is never edited. The schema's version is the number
+// of these that it has had.
+//
+//go:embed migrations/*.sql
+var migrationFiles embed.FS
+
+var migrations, _ = fs.Glob(migrationFiles, "migrations/*.sql") // The pattern is well formed.
+
+// migrationLock is the advisory lock of a node that migrates: "kith" in ASCII.
+const migrationLock = 0x6b697468
+
+// migrate brings the schema up to the given version, in one transaction. If
+// it is there already, that needs no right to create tables.
+func (s *Store) migrate(ctx context.Context, conn *pgx.Conn, target int) error {
+	if version, err := schemaVersion(ctx, conn); err != nil || version >= target {
+		return err
+	}
+	return pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
+		_, err := tx.Exec(ctx, fmt.Sprintf(`
+			SET LOCAL idle_in_transaction_session_timeout = %d;
+			SELECT pg_advisory_xact_lock(%d);
+			CREATE TABLE IF NOT EXISTS kith_migrations (
+				version    integer     PRIMARY KEY,
+				applied_at timestamptz NOT NULL DEFAULT now()
+			)`, s.maxSilence.Milliseconds(), migrationLock))
+		if err != nil {
+			return err
+		}
+		version, err := schemaVersion(ctx, conn)
+		for ; err == nil && version < target; version++ {
+			err = apply(ctx, tx, version+1)
+		}
+		return err
+	})
+}
+
+func apply(ctx context.Context, tx pgx.Tx, version int) error {
+	script, err := migrationFiles.ReadFile(migrations[version-1])
+	if err == nil {
+		_, err = tx.Exec(ctx, string(script))
+	}
+	if err == nil {
+		_, err = tx.Exec(ctx, `INSERT INTO kith_migrations (version) VALUES ($1)`, version)
+	}
+	if err != nil {
+		return fmt.Errorf("migration %d: %w", version, err)
+	}
+	return nil
+}
+
+func schemaVersion(ctx context.Context, conn *pgx.Conn) (version int, err error) {
+	var exists bool
+	if err := conn.QueryRow(ctx, `SELECT to_regclass('kith_migrations') IS NOT NULL`).Scan(&exists); err != nil || !exists {
+		return 0, err
+	}
+	err = conn.QueryRow(ctx, `SELECT coalesce(max(version), 0) FROM kith_migrations`).Scan(&version)
+	return version, err
+}
