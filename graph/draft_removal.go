@@ -1,0 +1,266 @@
+package graph
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+)
+
+// RemovalOptions holds the choices that only a user can make.
+type RemovalOptions struct {
+	// Undo lists ops of the removed agent that are to turn void.
+	Undo []authop.ID
+	// Contest cites the author's route though it was cut, if it has no live one.
+	Contest bool
+	// Distrust lists earlier removals whose locks must not be carried over.
+	Distrust []authop.ID
+}
+
+// A RemovalDraft is the ops that carry out one removal, and what should follow them.
+type RemovalDraft struct {
+	// Merge, if set, is all there is: the log has more tips than an op can name.
+	// Sign it, apply it, and draft again.
+	Merge *authop.Op
+	// Ops holds the removal: several copies, if its drop does not fit in one.
+	Ops []authop.Op
+	// Partial says that not all locks fit. Vouch for the work that turns void.
+	Partial bool
+	// Repeat lists the removed agent's own removals that lock an unknown op.
+	// Make each again, distrusting them all, so that a withheld op stays out.
+	Repeat []OpInfo
+	// Added lists the live adds that went through the grants being cut.
+	Added []OpInfo
+}
+
+// The room for a removal's locks, and for its drop, in ids. With the rest of the
+// op at its limits, both still fit in authop.MaxRemovalSize.
+var lockRoom, dropRoom = 140_000, 80_000
+
+// DraftRemoval completes a remove or a revoke as [View.Draft] does other ops,
+// and fills in its locks and its drop.
+func (v *View) DraftRemoval(op authop.Op, options RemovalOptions) (draft RemovalDraft, err error) {
+	g := v.findGroup(op.Group)
+	if g == nil {
+		return draft, unknownGroup(op.Group)
+	}
+	d := removalDrafter{View: v, op: op, own: &g.logs[authop.AuthLog], drop: map[opRef]bool{}}
+	if err := d.findTargets(); err != nil {
+		return draft, err
+	}
+	route, isLive, err := d.findRoute(options.Contest)
+	if err != nil {
+		return draft, err
+	}
+	d.op.Route = v.opIDs(route)
+	required := append(v.ownGrants(g, route), d.named...)
+	if isLive && len(d.own.tips)+len(required) > authop.MaxRefs {
+		// A remove of the group itself can hit nothing, and so only joins branches.
+		merge := authop.Op{Action: authop.Remove, Group: op.Group, Subject: op.Group, Author: op.Author, Time: op.Time, Route: d.op.Route}
+		merge.After = v.opIDs(v.frontier(d.own, v.ownGrants(g, route)))
+		return RemovalDraft{Merge: &merge}, nil
+	}
+	d.users = v.usersOfAny(d.used)
+	if len(d.own.tips)+len(required) > authop.MaxRefs {
+		required = append(required, d.standingUsers()[d.own]...)
+	}
+	d.preds = v.frontier(d.own, required)
+	d.op.After = v.opIDs(d.preds)
+	draft.Partial = d.fillLocks(options.Distrust)
+	if err := d.fillDrop(options.Undo); err != nil {
+		return draft, err
+	}
+
+	// An op must be kept by every cut to stand, so copies can share out a drop.
+	dropped := v.opIDs(slices.Sorted(maps.Keys(d.drop)))
+	for first := true; first || len(dropped) > 0; first = false {
+		n := min(len(dropped), dropRoom)
+		d.op.Drop, dropped = dropped[:n], dropped[n:]
+		draft.Ops = append(draft.Ops, d.op)
+	}
+	for _, r := range d.users {
+		switch n := v.node(r); {
+		case d.drop[r]:
+		case n.action == authop.Add && n.left != capability.None:
+			draft.Added = append(draft.Added, v.info(r))
+		case n.action.IsRemoval() && n.status == stands && v.locksUnknownOp(n):
+			draft.Repeat = append(draft.Repeat, v.info(r))
+		}
+	}
+	return draft, nil
+}
+
+type removalDrafter struct {
+	*View
+	op    authop.Op
+	own   *log
+	edge  edgeRef
+	named []opRef // a grant that must be in the removal's past
+	used  []opRef // the grants that it hits and that some op's path uses
+	users []opRef // those ops, in order
+	preds []opRef
+
+	locked map[*log][]opRef
+	drop   map[opRef]bool
+}
+
+func (d *removalDrafter) findTargets() (err error) {
+	switch d.op.Action {
+	case authop.Revoke:
+		if d.named, err = d.findAll([]authop.ID{d.op.Grant}); err != nil {
+			return err
+		}
+		if n := d.node(d.named[0]); !n.action.IsGrant() || d.agentID(n.group) != d.op.Group {
+			return reject(6, "a revoke must name a grant of its group")
+		}
+		d.edge, d.used = d.node(d.named[0]).edge, d.named
+	case authop.Remove:
+		if d.edge = d.edgeOf(d.op.Group, d.op.Subject); d.edge != 0 {
+			d.named, d.used = d.someGrant(d.View.edge(d.edge)), d.history(d.View.edge(d.edge)).used
+		}
+	default:
+		return fmt.Errorf("a %s is not a removal", d.op.Action)
+	}
+	return nil
+}
+
+// findRoute also reports whether the route is one on which a merge would stand.
+func (d *removalDrafter) findRoute(contest bool) (route []opRef, isLive bool, err error) {
+	if d.op.Action == authop.Revoke && d.revokesOwnDelegate(d.op.Author, d.named[0]) {
+		return nil, false, nil
+	}
+	route, err = d.routeFor(&d.op, nil, 0)
+	if err == nil || !contest {
+		return route, true, err
+	}
+	search := routeSearch{
+		View: d.View, target: d.agentRefs[d.op.Group], holder: d.agentRefs[d.op.Author],
+		maxPath: authop.MaxPath, senior: true, cut: true,
+	}
+	search.usable = func(grant opRef) bool {
+		p, fits := d.expand([]opRef{grant})
+		return fits && p.rights == capability.Manager && (p.scope == 0 || p.scope == search.target) && d.node(grant).status == stands
+	}
+	route, found := search.find()
+	if !found {
+		return nil, false, err
+	}
+	p, _ := d.expand(route)
+	for _, grant := range p.grants {
+		for cut := range d.hitting(grant) {
+			if d.node(cut).status == stands {
+				d.drop[cut] = true
+			}
+		}
+	}
+	return route, false, nil
+}
+
+func (d *removalDrafter) standingUsers() map[*log][]opRef {
+	byLog := map[*log][]opRef{}
+	for _, r := range d.users {
+		if n := d.node(r); n.status == stands {
+			byLog[d.log(n)] = append(byLog[d.log(n)], r)
+		}
+	}
+	return byLog
+}
+
+func (d *removalDrafter) isUser(r opRef) bool {
+	_, found := slices.BinarySearch(d.users, r)
+	return found
+}
+
+// fillLocks reports whether some did not fit.
+func (d *removalDrafter) fillLocks(distrust []authop.ID) (partial bool) {
+	d.locked = d.standingUsers()
+	unknown := d.carryLocks(distrust)
+	delete(d.locked, d.own)
+	room := lockRoom
+	lock := func(group agent.ID, heads []authop.ID) {
+		// A group's id takes as much room as a head, and a little more.
+		if room -= len(heads) + 2; room >= 0 {
+			d.op.Locks = append(d.op.Locks, authop.Lock{Group: group, Heads: heads})
+		}
+	}
+	for _, l := range slices.SortedFunc(maps.Keys(d.locked), func(a, b *log) int { return cmp.Compare(a.ops[0], b.ops[0]) }) {
+		d.locked[l] = d.newest(d.locked[l])
+		lock(d.agentID(d.node(l.ops[0]).group), d.opIDs(d.locked[l]))
+	}
+	for _, group := range slices.SortedFunc(maps.Keys(unknown), agent.ID.Compare) {
+		lock(group, slices.SortedFunc(maps.Keys(unknown[group]), authop.ID.Compare))
+	}
+	return room < 0
+}
+
+// carryLocks adds the locks of earlier removals of the same grants, and returns
+// those of their heads that are not held.
+func (d *removalDrafter) carryLocks(distrust []authop.ID) map[agent.ID]map[authop.ID]bool {
+	unknown := map[agent.ID]map[authop.ID]bool{}
+	if d.edge == 0 {
+		return unknown
+	}
+	for _, r := range d.history(d.View.edge(d.edge)).locking {
+		n := d.node(r)
+		if n.status != stands || n.author == n.subject || d.isUser(r) || slices.Contains(distrust, n.id) ||
+			d.op.Action == authop.Revoke && !d.hits(r, d.named[0]) {
+			continue
+		}
+		for _, lock := range d.detail(n).locks {
+			for _, id := range lock.Heads {
+				if head := d.find(id); head == 0 {
+					if unknown[lock.Group] == nil {
+						unknown[lock.Group] = map[authop.ID]bool{}
+					}
+					unknown[lock.Group][id] = true
+				} else if h := d.node(head); d.agentID(h.group) == lock.Group {
+					d.locked[d.log(h)] = append(d.locked[d.log(h)], head)
+				}
+			}
+		}
+	}
+	return unknown
+}
+
+func (d *removalDrafter) fillDrop(undo []authop.ID) error {
+	undone, err := d.findAll(undo)
+	if err != nil {
+		return err
+	}
+	for _, r := range undone {
+		if !d.isUser(r) || d.op.Keep.Covers(d.node(r).need) {
+			return fmt.Errorf("%w: op %s does not rest on the rights being removed", ErrCannotUndo, d.node(r).id.Short())
+		}
+		d.drop[r] = true
+	}
+	for _, r := range d.users {
+		n := d.node(r)
+		keeping := d.locked[d.log(n)]
+		if d.log(n) == d.own {
+			keeping = d.preds
+		}
+		if n.status == void && d.behind(r, keeping) {
+			d.drop[r] = true
+		}
+	}
+	for _, r := range slices.Collect(maps.Keys(d.drop)) {
+		for _, vouch := range d.vouches[r] {
+			if d.isUser(vouch) {
+				d.drop[vouch] = true
+			}
+		}
+	}
+	return nil
+}
+
+// locksUnknownOp reports whether a removal names a head that is not held, in a
+// group that is.
+func (v *View) locksUnknownOp(removal *node) bool {
+	return slices.ContainsFunc(v.detail(removal).locks, func(lock authop.Lock) bool {
+		return v.findGroup(lock.Group) != nil && slices.ContainsFunc(lock.Heads, func(id authop.ID) bool { return v.find(id) == 0 })
+	})
+}

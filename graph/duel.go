@@ -1,0 +1,217 @@
+package graph
+
+import (
+	"slices"
+
+	"github.com/kith/kith/capability"
+)
+
+// This file and knot.go are section 6: deciding ops whose standing may be circular.
+
+// A solver decides a set of undecided ops. All else that they read is decided.
+type solver struct {
+	*Graph
+	ops     map[opRef]*contender
+	gates   map[gateKey]*gate
+	watched map[opRef][]*gate // the gates that an undecided grant or removal is part of
+	pending []*contender
+
+	seniorities map[opRef]opRef
+	visits      int32
+}
+
+// A contender is an op being decided.
+type contender struct {
+	vertex
+	op      opRef
+	steps   []step
+	struck  bool
+	pending bool
+
+	// What its last walk found.
+	mayStand, mayFall bool
+	met               []*gate
+
+	inKnot    bool
+	contested opRef // the most junior, as of the last strike in its knot
+	rival     opRef
+}
+
+type gateKey struct {
+	grant opRef
+	need  capability.Rights
+}
+
+// A gate is a grant with its cuts, as all ops of one need see it. Ops wait on
+// gates and gates on cuts, so that two managers who remove each other n times
+// make n edges rather than n squared.
+type gate struct {
+	vertex
+	grant      opRef
+	cuts       []opRef // not void when the gate was made
+	standing   []opRef // those of them that stand, in the order found
+	contenders []*contender
+}
+
+// A step is one op's progress through one gate. Cuts only ever leave the
+// undecided state, so the cursors only move forward.
+type step struct {
+	*gate
+	keeper, faller int // into cuts: the first undecided one that keeps the op, and that does not
+	seen           int // into standing
+	kept, fallen   bool
+}
+
+func (g *Graph) solve(open []reopened) {
+	s := solver{Graph: g}
+	var all []*contender
+	for _, o := range open {
+		if s.decideAlone(o.op) {
+			continue
+		}
+		if all == nil {
+			s.ops, s.gates, s.watched = map[opRef]*contender{}, map[gateKey]*gate{}, map[opRef][]*gate{}
+		}
+		s.ops[o.op] = &contender{op: o.op}
+		all = append(all, s.ops[o.op])
+	}
+	for _, c := range all {
+		n := g.node(c.op)
+		for _, grant := range g.path(n).grants {
+			gate := s.gate(grant, n.need)
+			gate.contenders = append(gate.contenders, c)
+			c.steps = append(c.steps, step{gate: gate})
+		}
+		s.wake(c)
+	}
+	s.decideAll()
+	s.untie(all)
+}
+
+// decideAlone handles the usual case: an op whose grants all stand and were never hit.
+func (s *solver) decideAlone(op opRef) bool {
+	for _, grant := range s.path(s.node(op)).grants {
+		n := s.node(grant)
+		if n.status != stands || s.history(s.edge(n.edge)).hasRemoves() || s.revokes[grant] != nil {
+			return false
+		}
+	}
+	set(&s.journal, &s.node(op).status, stands)
+	return true
+}
+
+func (s *solver) gate(grant opRef, need capability.Rights) *gate {
+	key := gateKey{grant, need}
+	if known := s.gates[key]; known != nil {
+		return known
+	}
+	made := &gate{grant: grant}
+	s.gates[key] = made
+	if s.undecided(grant) {
+		s.watched[grant] = append(s.watched[grant], made)
+	}
+	for cut := range s.hitting(grant) {
+		switch n := s.node(cut); {
+		case n.rights.Covers(need):
+		case n.status == stands:
+			made.standing = append(made.standing, cut)
+		case n.status == undecided:
+			made.cuts = append(made.cuts, cut)
+			s.watched[cut] = append(s.watched[cut], made)
+		}
+	}
+	return made
+}
+
+func (s *solver) undecided(r opRef) bool { return s.node(r).status == undecided }
+
+func (s *solver) wake(c *contender) {
+	if c != nil && !c.pending && s.undecided(c.op) {
+		c.pending = true
+		s.pending = append(s.pending, c)
+	}
+}
+
+// decideAll goes on until nothing more can be decided.
+func (s *solver) decideAll() {
+	for i := 0; i < len(s.pending); i++ {
+		c := s.pending[i]
+		c.pending = false
+		if verdict := s.judge(c); verdict != undecided {
+			s.decide(c.op, verdict)
+		}
+	}
+	s.pending = s.pending[:0]
+}
+
+func (s *solver) decide(op opRef, verdict status) {
+	n := s.node(op)
+	set(&s.journal, &n.status, verdict)
+	for _, gate := range s.watched[op] {
+		if verdict == stands && n.action.IsRemoval() {
+			gate.standing = append(gate.standing, op)
+		}
+		for _, c := range gate.contenders {
+			s.wake(c)
+		}
+	}
+	if n.action.IsVouch() {
+		for _, named := range s.named(n) {
+			s.wake(s.ops[named])
+		}
+	}
+}
+
+func (s *solver) judge(c *contender) status {
+	s.walkUndecided(c)
+	switch {
+	case !c.mayFall || s.standingVouch(c.op) != 0:
+		return stands
+	case !c.mayStand && !slices.ContainsFunc(s.vouches[c.op], s.undecided):
+		return void
+	}
+	return undecided
+}
+
+// walkUndecided is the walk of section 6: it collects the answers still possible.
+func (s *solver) walkUndecided(c *contender) {
+	c.mayStand, c.mayFall, c.met = false, c.struck, c.met[:0]
+	if c.struck {
+		return
+	}
+	for i := range c.steps {
+		at := &c.steps[i]
+		s.advance(at, c.op)
+		if s.node(at.grant).status == void || at.fallen {
+			c.mayFall = true
+			return
+		}
+		doubted, mayKeep, mayCut := s.undecided(at.grant), at.keeper < len(at.cuts), at.faller < len(at.cuts)
+		c.mayFall = c.mayFall || doubted || mayCut
+		c.mayStand = c.mayStand || mayKeep || at.kept
+		if doubted || mayKeep || mayCut {
+			c.met = append(c.met, at.gate)
+		}
+		if at.kept {
+			return
+		}
+	}
+	c.mayStand = true
+}
+
+func (s *solver) advance(at *step, op opRef) {
+	for ; at.seen < len(at.standing) && !at.fallen; at.seen++ {
+		if cut := at.standing[at.seen]; cut != op {
+			at.kept, at.fallen = true, !s.keeps(cut, op)
+		}
+	}
+	skip := func(cursor *int, keeping bool) {
+		for ; *cursor < len(at.cuts); *cursor++ {
+			if cut := at.cuts[*cursor]; cut != op && s.undecided(cut) && s.keeps(cut, op) == keeping {
+				return
+			}
+		}
+	}
+	skip(&at.keeper, true)
+	skip(&at.faller, false)
+}

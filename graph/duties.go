@@ -1,0 +1,64 @@
+package graph
+
+import (
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+)
+
+// DraftRepair returns the vouch that an author makes unasked for a void op, if
+// there is one. storedAt is when its replica stored the op, in Unix seconds
+// rounded down.
+func (v *View) DraftRepair(id authop.ID, author agent.ID, storedAt, now int64) (authop.Op, bool) {
+	r := v.find(id)
+	if r == 0 || v.node(r).status != void {
+		return authop.Op{}, false
+	}
+	n := v.node(r)
+	action := authop.VouchContent
+	if n.action == authop.Add && !n.rights.Has(capability.Admit) {
+		action = authop.Vouch
+	} else if n.action != authop.Write {
+		return authop.Op{}, false
+	}
+	found := v.walk(r)
+	if found.cause != Unseen {
+		return authop.Op{}, false
+	}
+	// A vouch overrides every removal, so none may have meant this op to go.
+	for _, grant := range v.path(n).grants {
+		for cut := range v.hitting(grant) {
+			c := v.node(cut)
+			if c.status != stands || c.rights.Covers(n.need) || v.keeps(cut, r) {
+				continue
+			}
+			if v.drops(c, id) || v.agentID(n.author) != author && storedAt >= c.time {
+				return authop.Op{}, false
+			}
+		}
+	}
+	vouch, err := v.draftAvoiding(authop.Op{Action: action, Group: v.agentID(n.group), Author: author, Time: now, Ops: []authop.ID{id}}, found.by)
+	return vouch, err == nil
+}
+
+// AwaitsWitness reports whether the op at an index is a standing removal in a
+// group that names this witness, for which the witness has not vouched.
+func (v *View) AwaitsWitness(index int, witness agent.ID) bool {
+	r := opRef(index + 1)
+	n := v.node(r)
+	if !n.action.IsRemoval() || n.status != stands || n.edge == 0 || v.witnessInit(v.groups.at(v.agent(n.group).group), witness) == 0 {
+		return false
+	}
+	return !slices.ContainsFunc(v.vouches[r], func(vouch opRef) bool {
+		return v.node(vouch).path == 0 && v.agentID(v.node(vouch).author) == witness
+	})
+}
+
+// Final reports whether nothing can ever make an op void: the root made it, or
+// the root or a witness vouched for it.
+func (v *View) Final(id authop.ID) bool {
+	r := v.find(id)
+	return r != 0 && (v.node(r).path == 0 || slices.ContainsFunc(v.vouches[r], func(vouch opRef) bool { return v.node(vouch).path == 0 }))
+}

@@ -1,0 +1,120 @@
+package graph
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/kith/kith/capability"
+)
+
+// updateEdges brings what is left of grants, and consent, up to date (section 7).
+func (g *Graph) updateEdges() {
+	j := &g.journal
+	var shrunk map[edgeRef]bool
+	var gained []opRef
+	for _, r := range g.round.regrade {
+		n := g.node(r)
+		was, left := n.left, g.afterCuts(r)
+		if left == was {
+			continue
+		}
+		if j.recording && r < g.round.first {
+			push(j, &g.trail.regraded, oldRights[opRef]{r, was})
+		}
+		set(j, &n.left, left)
+		if was == capability.None {
+			gained = append(gained, r)
+			continue
+		}
+		if shrunk == nil {
+			shrunk = map[edgeRef]bool{}
+		}
+		shrunk[n.edge] = true
+	}
+	for e := range shrunk {
+		g.recount(g.edge(e))
+	}
+	for _, r := range gained {
+		n := g.node(r)
+		e := g.edge(n.edge)
+		set(j, &n.nextLive, e.firstLive)
+		set(j, &e.firstLive, r)
+		g.count(e, n)
+	}
+	for e := range g.round.consents {
+		if j.recording {
+			push(j, &g.trail.consented, oldRights[edgeRef]{e, g.edge(e).consent})
+		}
+		set(j, &g.edge(e).consent, g.consentOf(g.edge(e)))
+	}
+}
+
+// recount takes dead grants off an edge's live list and sums up the rest.
+func (g *Graph) recount(e *edge) {
+	set(&g.journal, &e.plain, capability.None)
+	set(&g.journal, &e.conditional, false)
+	for link := &e.firstLive; *link != 0; {
+		if n := g.node(*link); n.left == capability.None {
+			set(&g.journal, link, n.nextLive)
+		} else {
+			g.count(e, n)
+			link = &n.nextLive
+		}
+	}
+}
+
+func (g *Graph) count(e *edge, grant *node) {
+	if grant.conditional && !e.conditional {
+		set(&g.journal, &e.conditional, true)
+	} else if !grant.conditional && !e.plain.Covers(grant.left) {
+		set(&g.journal, &e.plain, e.plain|grant.left)
+	}
+}
+
+// afterCuts returns a grant's rights less what standing removals took.
+func (v *View) afterCuts(grant opRef) capability.Rights {
+	if v.node(grant).status != stands {
+		return capability.None
+	}
+	left := v.node(grant).rights
+	for cut := range v.standingCuts(grant) {
+		if left &= v.node(cut).rights; left == capability.None {
+			break
+		}
+	}
+	return left
+}
+
+// lastConsents returns the standing consents that are in the past of no other.
+func (v *View) lastConsents(e *edge) (last []opRef) {
+	for _, r := range slices.Backward(v.history(e).consents) {
+		if v.node(r).status == stands && !v.behind(r, last) {
+			last = append(last, r)
+		}
+	}
+	return last
+}
+
+func (v *View) consentOf(e *edge) capability.Rights {
+	consent := capability.Manager
+	for _, r := range v.lastConsents(e) {
+		consent &= v.node(r).rights
+	}
+	return consent
+}
+
+// grantsOf yields all of an edge's grants, newest first.
+func (v *View) grantsOf(e *edge) iter.Seq[opRef] {
+	return func(yield func(opRef) bool) {
+		for r := e.lastGrant; r != 0 && (r > v.applied || yield(r)); r = v.node(r).prevGrant {
+		}
+	}
+}
+
+// liveGrantsOf yields those that stand and are not wholly cut, in no order.
+func (v *View) liveGrantsOf(e *edge) iter.Seq[opRef] {
+	return func(yield func(opRef) bool) {
+		for r := e.firstLive; r != 0 && yield(r); r = v.node(r).nextLive {
+		}
+	}
+}

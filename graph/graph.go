@@ -1,0 +1,284 @@
+// Package graph is the engine: it admits ops, decides which of them stand, and
+// answers who holds what. It does no I/O, reads no clock and starts no
+// goroutine. It does not check signatures; its caller must.
+//
+// Comments cite the sections of docs/rules.md.
+package graph
+
+import (
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+)
+
+// A Graph is a [View] that can be changed. Any number of goroutines may read
+// the View while none calls a method of the Graph.
+//
+// An op goes in by two steps, so that it can be stored in between: [Graph.Admit]
+// judges it, and [Graph.Apply] makes all that was admitted visible.
+type Graph struct {
+	View
+	journal journal
+	trail   trail
+
+	pathRefs map[string]pathRef
+	// awaited holds the removals whose locks name an op that has not come.
+	awaited map[authop.ID][]opRef
+	round   round
+}
+
+// A View answers questions about the ops that have been applied. Ops are also
+// known by their index, the order of their admission, which is a causal order.
+type View struct {
+	applied opRef
+
+	nodes     arena[opRef, node]
+	details   arena[detailRef, detail]
+	agents    arena[agentRef, agentState]
+	groups    arena[groupRef, group]
+	edges     arena[edgeRef, edge]
+	histories arena[historyRef, history]
+	paths     arena[pathRef, path]
+	clocks    clocks
+	links     []opRef // every op's predecessors, heads and named ops, end to end
+
+	opRefs    map[authop.ID]opRef
+	agentRefs map[agent.ID]agentRef
+	edgeRefs  map[uint64]edgeRef
+
+	pathsThrough map[opRef][]pathRef
+	revokes      map[opRef][]opRef
+	vouches      map[opRef][]opRef
+	duels        map[opRef]duel
+	voids        map[opRef]struct{}
+}
+
+// New returns a graph with no ops.
+func New() *Graph {
+	return &Graph{
+		View: View{
+			opRefs:       map[authop.ID]opRef{},
+			agentRefs:    map[agent.ID]agentRef{},
+			edgeRefs:     map[uint64]edgeRef{},
+			pathsThrough: map[opRef][]pathRef{},
+			revokes:      map[opRef][]opRef{},
+			vouches:      map[opRef][]opRef{},
+			duels:        map[opRef]duel{},
+			voids:        map[opRef]struct{}{},
+		},
+		pathRefs: map[string]pathRef{},
+		awaited:  map[authop.ID][]opRef{},
+	}
+}
+
+// Everything is interned as a small integer. Zero is always "none".
+type (
+	opRef      int32
+	detailRef  int32
+	agentRef   int32
+	groupRef   int32
+	edgeRef    int32
+	historyRef int32
+	pathRef    int32
+)
+
+type status uint8
+
+const (
+	undecided status = iota
+	stands
+	void
+)
+
+// A node is an admitted op. It holds no pointer, so that the collector never
+// has to look through a long history.
+type node struct {
+	id                     authop.ID
+	time                   int64
+	group, author, subject agentRef
+	depth                  int32
+	place                  place
+	path                   pathRef
+	edge                   edgeRef // what a grant, a consent or a removal that hits acts on
+	detail                 detailRef
+
+	links                 int32
+	nPreds, nHeads, nOps  uint16
+	prevUser              opRef // the previous op with this path
+	prevGrant, nextLive   opRef // within the edge
+	covers, positionAsTip int32 // see tips.go
+
+	action authop.Action
+	rights capability.Rights // for a removal, its keep
+	need   capability.Rights
+	left   capability.Rights // a grant's rights after standing and removals
+	status status
+
+	inDocument  bool // an init of kind document is this op or in its past
+	conditional bool // a grant whose worth depends on the question
+	pivotal     bool // see round
+	supports    bool // see tips.go
+	queued      bool
+}
+
+// A detail holds the fields that most ops lack.
+type detail struct {
+	scope, witness agentRef
+	kind           authop.Kind
+	suite          authop.Suite
+	ban            bool
+	note           string
+	caveats        []capability.Caveat
+	context        map[string]capability.Value
+	locks          []authop.Lock
+	drop           []authop.ID    // sorted
+	locked         map[*log]clock // the lock heads that have come, and their pasts
+}
+
+var noDetail detail
+
+// agentState holds the first edge of each of an agent's four lists.
+type agentState struct {
+	id    agent.ID
+	group groupRef
+	up    edgeRef // where it is the subject
+	down  edgeRef // where it is the group
+	// The inner lists leave out edges that lead to a dead end: to a group that is
+	// in no other, or to a subject with no members.
+	upInner, downInner edgeRef
+}
+
+type group struct {
+	agent agentRef
+	inits []opRef
+	logs  [3]log
+}
+
+type log struct {
+	ops   []opRef
+	tips  []opRef // the newest standing ops
+	tails []opRef // the last op of each chain
+	idle  []int32 // chains whose tail has a successor in another
+}
+
+// An edge is all that one group has said about one subject.
+type edge struct {
+	group, subject       agentRef
+	lastGrant, firstLive opRef
+	history              historyRef
+
+	nextUp, nextDown, nextUpInner, nextDownInner edgeRef
+
+	plain       capability.Rights // what is left of its unconditional grants
+	consent     capability.Rights
+	conditional bool // some live grant is
+	linked      bool
+}
+
+// A history holds the lists that most edges lack.
+type history struct {
+	chains   []*cutChain
+	bans     []opRef
+	locking  []opRef // removals with locks
+	consents []opRef
+	used     []opRef // grants that are on some op's path
+	pivotal  []opRef // those of them that are
+}
+
+var noHistory history
+
+func (v *View) node(r opRef) *node           { return v.nodes.at(r) }
+func (v *View) agent(a agentRef) *agentState { return v.agents.at(a) }
+func (v *View) edge(e edgeRef) *edge         { return v.edges.at(e) }
+
+func (v *View) detail(n *node) *detail {
+	if n.detail == 0 {
+		return &noDetail
+	}
+	return v.details.at(n.detail)
+}
+
+func (v *View) history(e *edge) *history {
+	if e.history == 0 {
+		return &noHistory
+	}
+	return v.histories.at(e.history)
+}
+
+func (g *Graph) editHistory(e *edge) *history {
+	if e.history == 0 {
+		set(&g.journal, &e.history, g.histories.add(&g.journal, history{}))
+	}
+	return g.history(e)
+}
+
+func (v *View) log(n *node) *log {
+	return &v.groups.at(v.agent(n.group).group).logs[n.action.Log()]
+}
+
+func (v *View) preds(n *node) []opRef { return v.links[n.links:][:n.nPreds] }
+func (v *View) heads(n *node) []opRef { return v.links[n.links:][n.nPreds:][:n.nHeads] }
+
+// named returns the ops that a vouch names, or the grant of a revoke.
+func (v *View) named(n *node) []opRef { return v.links[n.links:][n.nPreds+n.nHeads:][:n.nOps] }
+
+// find returns an op only once it has been applied.
+func (v *View) find(id authop.ID) opRef {
+	if r := v.opRefs[id]; r <= v.applied {
+		return r
+	}
+	return 0
+}
+
+// findGroup returns an agent's logs only once its init has been applied.
+func (v *View) findGroup(id agent.ID) *group {
+	if a := v.agentRefs[id]; a != 0 && v.agent(a).group != 0 {
+		if found := v.groups.at(v.agent(a).group); found.inits[0] <= v.applied {
+			return found
+		}
+	}
+	return nil
+}
+
+func edgeKey(group, subject agentRef) uint64 { return uint64(group)<<32 | uint64(subject) }
+
+func (v *View) findEdge(group, subject agentRef) edgeRef { return v.edgeRefs[edgeKey(group, subject)] }
+
+func (v *View) agentID(a agentRef) agent.ID {
+	if a == 0 {
+		return agent.ID{}
+	}
+	return v.agent(a).id
+}
+
+func (v *View) opID(r opRef) authop.ID {
+	if r == 0 {
+		return authop.ID{}
+	}
+	return v.node(r).id
+}
+
+func (v *View) opIDs(refs []opRef) (ids []authop.ID) {
+	for _, r := range refs {
+		ids = append(ids, v.node(r).id)
+	}
+	return ids
+}
+
+func (g *Graph) internAgent(id agent.ID) agentRef {
+	a := g.agentRefs[id]
+	if a == 0 && !id.IsZero() {
+		a = g.agents.add(&g.journal, agentState{id: id})
+		put(&g.journal, g.agentRefs, id, a)
+	}
+	return a
+}
+
+func (g *Graph) internEdge(group, subject agentRef) edgeRef {
+	e := g.findEdge(group, subject)
+	if e == 0 {
+		e = g.edges.add(&g.journal, edge{group: group, subject: subject, consent: capability.Manager})
+		put(&g.journal, g.edgeRefs, edgeKey(group, subject), e)
+	}
+	return e
+}

@@ -1,0 +1,207 @@
+package graph
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+)
+
+// OpInfo is what the engine keeps of an op: all but payload and signature. Its
+// slices and maps must not be changed.
+type OpInfo struct {
+	ID     authop.ID     `json:"id"`
+	Index  int           `json:"-"`
+	Action authop.Action `json:"action"`
+	Group  agent.ID      `json:"group"`
+	Author agent.ID      `json:"author"`
+	Time   int64         `json:"time"`
+	Depth  int           `json:"depth"`
+	Stands bool          `json:"stands"`
+	After  []authop.ID   `json:"after,omitempty"`
+	Route  []authop.ID   `json:"route,omitempty"`
+	Heads  []authop.ID   `json:"heads,omitempty"`
+	// Need is what the op's path had to convey.
+	Need capability.Rights `json:"need"`
+
+	Kind    authop.Kind `json:"kind,omitzero"`
+	Witness agent.ID    `json:"witness,omitzero"`
+
+	// Subject is, for a revoke, the subject of its grant. A remove whose subject
+	// is its own group hits nothing, and only merges its predecessors.
+	Subject agent.ID            `json:"subject,omitzero"`
+	Rights  capability.Rights   `json:"rights,omitzero"`
+	Scope   agent.ID            `json:"scope,omitzero"`
+	Caveats []capability.Caveat `json:"caveats,omitempty"`
+	Note    string              `json:"note,omitempty"`
+	// Left is a grant's rights after its standing and the removals that hit it.
+	Left capability.Rights `json:"left,omitzero"`
+
+	Grant authop.ID         `json:"grant,omitzero"`
+	Keep  capability.Rights `json:"keep,omitzero"`
+	Ban   bool              `json:"ban,omitempty"`
+	Locks []authop.Lock     `json:"locks,omitempty"`
+	Drop  []authop.ID       `json:"drop,omitempty"`
+
+	Ops     []authop.ID                 `json:"ops,omitempty"`
+	Context map[string]capability.Value `json:"context,omitempty"`
+}
+
+// GroupInfo describes a group or a document. If its root signed several inits,
+// it has the kind, suite and witnesses that any of them gave it.
+type GroupInfo struct {
+	ID        agent.ID     `json:"id"`
+	Kind      authop.Kind  `json:"kind"`
+	Suite     authop.Suite `json:"suite"`
+	Witnesses []agent.ID   `json:"witnesses,omitempty"`
+}
+
+// Len returns the number of ops.
+func (v *View) Len() int { return int(v.applied) }
+
+// Index returns an op's index, and whether it is held.
+func (v *View) Index(id authop.ID) (int, bool) {
+	r := v.find(id)
+	return int(r) - 1, r != 0
+}
+
+// Op describes an op, if it is held.
+func (v *View) Op(id authop.ID) (OpInfo, bool) {
+	if r := v.find(id); r != 0 {
+		return v.info(r), true
+	}
+	return OpInfo{}, false
+}
+
+// OpAt describes the op at an index, which must be below [View.Len].
+func (v *View) OpAt(index int) OpInfo { return v.info(opRef(index + 1)) }
+
+// IDAt returns the id of the op at an index, which must be below [View.Len].
+func (v *View) IDAt(index int) authop.ID { return v.node(opRef(index + 1)).id }
+
+// LogAt returns where the op at an index sits. The index must be below [View.Len].
+func (v *View) LogAt(index int) (agent.ID, authop.Log) {
+	n := v.node(opRef(index + 1))
+	return v.agent(n.group).id, n.action.Log()
+}
+
+func (v *View) info(r opRef) OpInfo {
+	n := v.node(r)
+	d := v.detail(n)
+	info := OpInfo{
+		ID: n.id, Index: int(r) - 1, Action: n.action, Group: v.agentID(n.group), Author: v.agentID(n.author),
+		Time: n.time, Depth: int(n.depth), Stands: n.status == stands, Need: n.need,
+		After: v.opIDs(v.preds(n)), Route: v.opIDs(v.path(n).route), Heads: v.opIDs(v.heads(n)),
+		Kind: d.kind, Witness: v.agentID(d.witness),
+		Subject: v.agentID(n.subject), Scope: v.agentID(d.scope), Caveats: d.caveats, Note: d.note, Left: n.left,
+		Ban: d.ban, Locks: d.locks, Drop: d.drop, Context: d.context,
+	}
+	if n.action.IsRemoval() {
+		info.Keep = n.rights
+	} else {
+		info.Rights = n.rights
+	}
+	if n.action == authop.Revoke {
+		info.Grant = v.opID(v.named(n)[0])
+	} else {
+		info.Ops = v.opIDs(v.named(n))
+	}
+	return info
+}
+
+func (v *View) infos(refs []opRef) (infos []OpInfo) {
+	for _, r := range refs {
+		infos = append(infos, v.info(r))
+	}
+	return infos
+}
+
+func indexes(refs []opRef) []int {
+	all := make([]int, len(refs))
+	for i, r := range refs {
+		all[i] = int(r) - 1
+	}
+	return all
+}
+
+func (v *View) findLog(id agent.ID, which authop.Log) *log {
+	if found := v.findGroup(id); found != nil && which <= authop.KeyLog {
+		return &found.logs[which]
+	}
+	return &log{}
+}
+
+// Log returns the indexes of one log's ops, in order.
+func (v *View) Log(group agent.ID, log authop.Log) []int { return indexes(v.findLog(group, log).ops) }
+
+// Heads returns the newest standing ops of a log, ordered by id.
+func (v *View) Heads(group agent.ID, log authop.Log) []authop.ID {
+	heads := v.opIDs(v.findLog(group, log).tips)
+	slices.SortFunc(heads, authop.ID.Compare)
+	return heads
+}
+
+// InPast reports whether both ops are held and the first is in the past of the second.
+func (v *View) InPast(earlier, later authop.ID) bool {
+	a, b := v.find(earlier), v.find(later)
+	return a != 0 && b != 0 && v.inPast(a, b)
+}
+
+// WithDependencies returns, in order, the given indexes and those of all ops
+// that they depend on: the least that another replica needs to admit them.
+func (v *View) WithDependencies(of []int) []int {
+	seen := map[opRef]bool{}
+	var pending []opRef
+	for _, index := range of {
+		pending = append(pending, opRef(index+1))
+	}
+	for len(pending) > 0 {
+		r := pending[len(pending)-1]
+		if pending = pending[:len(pending)-1]; !seen[r] {
+			seen[r] = true
+			n := v.node(r)
+			pending = append(append(append(pending, v.preds(n)...), v.heads(n)...), v.path(n).route...)
+		}
+	}
+	return indexes(slices.Sorted(maps.Keys(seen)))
+}
+
+// Voids returns the indexes of all void ops, in order.
+func (v *View) Voids() []int { return indexes(slices.Sorted(maps.Keys(v.voids))) }
+
+// Group describes a group or document, if its init is held.
+func (v *View) Group(id agent.ID) (GroupInfo, bool) {
+	found := v.findGroup(id)
+	if found == nil {
+		return GroupInfo{}, false
+	}
+	info := GroupInfo{ID: id}
+	for _, r := range found.inits {
+		if r > v.applied {
+			break
+		}
+		d := v.detail(v.node(r))
+		info.Kind, info.Suite = max(info.Kind, d.kind), max(info.Suite, d.suite)
+		if d.witness != 0 {
+			info.Witnesses = append(info.Witnesses, v.agentID(d.witness))
+		}
+	}
+	slices.SortFunc(info.Witnesses, agent.ID.Compare)
+	info.Witnesses = slices.Compact(info.Witnesses)
+	return info, true
+}
+
+// Groups describes every group and document, in the order of their arrival.
+func (v *View) Groups() (all []GroupInfo) {
+	for r := groupRef(1); r <= v.groups.last; r++ {
+		if info, found := v.Group(v.agentID(v.groups.at(r).agent)); found {
+			all = append(all, info)
+		}
+	}
+	return all
+}
+
+// Agents returns every agent that an op names, in no order.
+func (v *View) Agents() []agent.ID { return slices.Collect(maps.Keys(v.agentRefs)) }

@@ -1,0 +1,83 @@
+package graph
+
+import (
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/capability"
+)
+
+// A Member is what one group's own ops say about one agent.
+type Member struct {
+	Agent agent.ID `json:"agent"`
+	// Granted is what its grants convey on the group itself, before its consent.
+	Granted capability.Rights `json:"granted"`
+	// Consent is the ceiling that the agent has set: every right if it has set none.
+	Consent   capability.Rights `json:"consent"`
+	Consented bool              `json:"consented"`
+	// Banned says that a ban stands, and no manager has added the agent since.
+	Banned bool `json:"banned"`
+	// Grants are those that stand and are not wholly cut, oldest first. They
+	// include grants that are expired or scoped to another target.
+	Grants []OpInfo `json:"grants"`
+}
+
+// Roster returns every agent that the group has granted to or banned, former
+// members too, in the order of their arrival.
+func (v *View) Roster(group agent.ID, q Query) (roster []Member) {
+	if a := v.agentRefs[group]; a != 0 {
+		for e := v.agent(a).down; e != 0; e = v.edge(e).nextDown {
+			roster = append(roster, v.member(e, q))
+		}
+	}
+	slices.Reverse(roster)
+	return roster
+}
+
+// Member returns one entry of the [View.Roster], if there is one.
+func (v *View) Member(group, subject agent.ID, q Query) (Member, bool) {
+	if e := v.edgeOf(group, subject); e != 0 {
+		return v.member(e, q), true
+	}
+	return Member{Agent: subject, Consent: capability.Manager}, false
+}
+
+// Grants returns all of a group's grants to a subject, cut and void ones too, oldest first.
+func (v *View) Grants(group, subject agent.ID) []OpInfo {
+	if e := v.edgeOf(group, subject); e != 0 {
+		return v.infos(slices.Sorted(v.grantsOf(v.edge(e))))
+	}
+	return nil
+}
+
+func (v *View) edgeOf(group, subject agent.ID) edgeRef {
+	if e := v.findEdge(v.agentRefs[group], v.agentRefs[subject]); e != 0 && group != subject && v.edge(e).linked {
+		return e
+	}
+	return 0
+}
+
+func (v *View) member(r edgeRef, q Query) Member {
+	e := v.edge(r)
+	m := Member{
+		Agent: v.agentID(e.subject), Consent: e.consent, Consented: len(v.lastConsents(e)) > 0,
+		Banned: v.banned(e), Grants: v.infos(slices.Sorted(v.liveGrantsOf(e))),
+	}
+	q.Granted = true
+	m.Granted = v.conveys(r, e.group, &q)
+	return m
+}
+
+func (v *View) banned(e *edge) bool {
+	return slices.ContainsFunc(v.history(e).bans, func(ban opRef) bool {
+		for grant := range v.grantsOf(e) {
+			if grant < ban {
+				break
+			}
+			if v.node(grant).status == stands && !v.hits(ban, grant) {
+				return false
+			}
+		}
+		return v.node(ban).status == stands
+	})
+}
