@@ -1,0 +1,154 @@
+package keys
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/kith/kith/agent"
+)
+
+// author returns the identity that signs for an audience, or zero if none of
+// this device's is in it.
+func (p *pass) author(a *audience) agent.ID {
+	for _, identity := range p.identities {
+		if identity.id != anyone().id && identity.seed != nil && a.has(identity.id) {
+			return identity.id
+		}
+	}
+	return agent.ID{}
+}
+
+// cleanKey returns the newest clean key of a lineage that also passes a test.
+func (p *pass) cleanKey(line lineage, a *audience, test func(*key) bool) *key {
+	for _, k := range slices.Backward(p.lineages[line]) {
+		if k.kind == line.kind && k.epoch == a.epoch && p.isClean(k, a) && test(k) {
+			return k
+		}
+	}
+	return nil
+}
+
+// makeKey adds a key to a lineage, for all of the audience, and chains to it the
+// earlier keys that this device can open.
+func (p *pass) makeKey(line lineage, a *audience) (*key, error) {
+	d := p.newDraft(line.group, p.author(a))
+	cover := p.cover(a, p.leaves(a, line.suite), p.sources(a, line))
+	d.cite(p.citations(a, slices.Concat(p.newest(line), cover)))
+	made := newPair(line.suite, newSecret())
+	wire := wireKey{Kind: line.kind, Suite: line.suite, Epoch: []byte(a.epoch), Public: made.public}
+	k := d.define(wire, made, d.pack(cover, false))
+	p.secrets[k.id] = made
+
+	chained := map[*key]bool{}
+	for _, old := range slices.Backward(p.lineages[line]) {
+		if chained[old] || !p.mayShare(old, a) {
+			continue
+		}
+		if opened := p.open(old); opened != nil {
+			d.share(old, opened, []*key{k})
+			p.markChained(old, chained)
+		}
+	}
+	if err := d.finish(); err != nil {
+		return nil, err
+	}
+	return p.keys[k.id], nil
+}
+
+// renewMemberKey makes a member key unless the lineage has a clean one.
+func (p *pass) renewMemberKey(line lineage) error {
+	a := p.members(line.group)
+	if p.author(a).IsZero() || p.cleanKey(line, a, (*key).canBeSealedTo) != nil {
+		return nil
+	}
+	_, err := p.makeKey(line, a)
+	return err
+}
+
+// renewBelow gives a clean member key to each of an audience's other groups that
+// this device is a member of. The smaller come first, to serve the larger.
+func (p *pass) renewBelow(a *audience, line lineage) error {
+	if a.has(anyone().id) {
+		return nil
+	}
+	var own []*audience
+	for _, group := range p.view.Above(p.self.id) {
+		if group != line.group && a.has(group) && p.members(group).has(p.self.id) {
+			own = append(own, p.members(group))
+		}
+	}
+	slices.SortFunc(own, func(a, b *audience) int {
+		return cmp.Or(len(a.order)-len(b.order), a.group.Compare(b.group))
+	})
+	for _, below := range own {
+		line := lineage{below.group, memberKey, line.suite}
+		if err := p.renewMemberKey(line); err != nil {
+			return err
+		}
+		if err := p.shareLineage(line); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// contentKey returns a clean content key that all of a document's readers can
+// open, for a writer who is one of them.
+func (p *pass) contentKey(line lineage, a *audience) (*key, error) {
+	k := p.cleanKey(line, a, func(k *key) bool { return p.open(k) != nil })
+	if k != nil {
+		return k, p.shareLineage(line)
+	}
+	if err := p.renewBelow(a, line); err != nil {
+		return nil, err
+	}
+	return p.makeKey(line, a)
+}
+
+// writerKey returns a key of this device's own that is sealed straight to each
+// reader, since without read it could not tell whether another's seals open.
+func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
+	var reuse *key
+	var generation uint64
+	for _, k := range p.lineages[line] {
+		if k.kind == writerKey && k.maker == p.self.id && k.epoch == a.epoch {
+			generation = max(generation, k.generation+1)
+			if p.known(k) != nil && p.isFresh(k, a) && p.onlyReadersWereGiven(k, a) {
+				reuse = k
+			}
+		}
+	}
+	leaves := slices.DeleteFunc(p.leaves(a, line.suite), func(leaf *key) bool { return !leaf.canBeSealedTo() })
+	if len(leaves) == 0 {
+		return nil, errors.New("no reader of the document has published an encryption key: sync after one of them has")
+	}
+	d := p.newWriterDraft(line.group)
+	k := reuse
+	if k == nil {
+		identity := p.self
+		if identity.seed == nil {
+			s := newSecret()
+			identity.seed = func() []byte { return s[:] }
+		}
+		wire, made := identity.writerKey(line.group, line.suite, generation, []byte(a.epoch))
+		d.cite(p.citations(a, p.newest(line)))
+		k = d.define(wire, made, nil)
+		p.secrets[k.id] = made
+	}
+	given := map[*key]bool{}
+	for _, s := range k.seals {
+		given[s.to] = given[s.to] || s.op.author == p.self.id
+	}
+	d.share(k, p.secrets[k.id], slices.DeleteFunc(leaves, func(leaf *key) bool { return given[leaf] }))
+	if err := d.finish(); err != nil {
+		return nil, err
+	}
+	return p.keys[k.id], nil
+}
+
+func (p *pass) onlyReadersWereGiven(k *key, a *audience) bool {
+	return !slices.ContainsFunc(k.seals, func(s *seal) bool {
+		return p.counts(s) && (s.to.suite != k.suite || !p.isClean(s.to, a))
+	})
+}

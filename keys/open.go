@@ -1,0 +1,162 @@
+package keys
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/kith/kith/agent"
+)
+
+// known returns a key's pair if that takes no unsealing.
+func (p *pass) known(k *key) *pair {
+	if found := p.secrets[k.id]; found != nil || k.kind != deviceKey && k.kind != writerKey {
+		return found
+	}
+	for _, identity := range p.identities {
+		if identity.id != k.maker || identity.seed == nil {
+			continue
+		}
+		var found *pair
+		switch {
+		case k.kind == writerKey:
+			_, found = identity.writerKey(k.group, k.suite, k.generation, []byte(k.epoch))
+		case len(k.id) == hashSize:
+			_, found = identity.deviceKey(k.suite, k.generation)
+		case identity.derives && k.canBeSealedTo():
+			found = derivedPair(identity.seed())
+		}
+		if found != nil && bytes.Equal(found.public, k.public) {
+			// A borrowed identity, such as a recovery key, is not remembered.
+			if identity.id == p.self.id || identity.id == anyone().id {
+				p.secrets[k.id] = found
+			}
+			return found
+		}
+	}
+	return nil
+}
+
+// try opens one seal with the pair of the key that it is sealed to.
+func (p *pass) try(s *seal, with *pair) *pair {
+	if s.bad || s.key.kind == 0 || s.key.kind == deviceKey {
+		return nil
+	}
+	opened, err := with.open(s.key.suite, s.key.public, sealInfo(s.key.id, s.to.id), s.sealed)
+	if s.bad = err != nil; s.bad {
+		return nil
+	}
+	p.secrets[s.key.id] = opened
+	return opened
+}
+
+// open returns a key's pair, or nil if no chain of good seals leads to it from
+// this device. It tries even seals that are not believed, since the public half
+// shows whether a secret is right.
+func (p *pass) open(k *key) *pair {
+	if found := p.known(k); found != nil || p.closed[k] {
+		return found
+	}
+	for _, s := range k.seals {
+		if with := p.known(s.to); with != nil {
+			if found := p.try(s, with); found != nil {
+				return found
+			}
+		}
+	}
+	// Opening all that lies between costs little more than one path would, and
+	// it means that a long history is walked once.
+	below := map[*key]bool{k: true}
+	var ready []*key
+	for queue := []*key{k}; len(queue) > 0; queue = queue[1:] {
+		for _, s := range queue[0].seals {
+			if below[s.to] || p.closed[s.to] {
+				continue
+			}
+			below[s.to] = true
+			if p.known(s.to) != nil {
+				ready = append(ready, s.to)
+			} else {
+				queue = append(queue, s.to)
+			}
+		}
+	}
+	for ; len(ready) > 0; ready = ready[1:] {
+		with := p.known(ready[0])
+		for _, s := range ready[0].opens {
+			if below[s.key] && p.secrets[s.key.id] == nil && p.try(s, with) != nil {
+				ready = append(ready, s.key)
+			}
+		}
+	}
+	if p.secrets[k.id] == nil {
+		for tried := range below {
+			p.closed[tried] = p.known(tried) == nil
+		}
+	}
+	return p.secrets[k.id]
+}
+
+// A diagnosis says why a key that does not open should have.
+type diagnosis struct {
+	bad []*seal
+	// gap says that it is sealed to a key whose definition is not here.
+	gap bool
+}
+
+func (p *pass) diagnose(k *key) (d diagnosis) {
+	p.descend(k, map[*key]bool{}, func(below *key) bool {
+		if p.secrets[below.id] != nil {
+			return false
+		}
+		d.gap = d.gap || below.kind == 0
+		for _, s := range below.seals {
+			if s.bad && p.counts(s) {
+				d.bad = append(d.bad, s)
+			}
+		}
+		return true
+	})
+	return d
+}
+
+func (d diagnosis) blamed() []agent.ID {
+	var authors []agent.ID
+	for _, s := range d.bad {
+		authors = append(authors, s.op.author)
+	}
+	slices.SortFunc(authors, agent.ID.Compare)
+	authors = slices.Compact(authors)
+	return authors[:min(len(authors), maxBlamed)]
+}
+
+// cipher returns the cipher for an envelope, or the reason why there is none.
+func (p *pass) cipher(e *Envelope) (*Cipher, error) {
+	k := p.keys[keyID(e.payload.Key)]
+	if k == nil || k.kind == 0 {
+		return nil, ErrNoKey
+	}
+	if k.lineage() != (lineage{e.op.Group, contentKey, k.suite}) {
+		return nil, errForeignKey
+	}
+	if found := p.open(k); found != nil {
+		return newCipher(k.id, found.secret), nil
+	}
+	if p.self.seed == nil {
+		return nil, ErrNoSecret
+	}
+	if !p.mayRead(k.group, p.self.id) {
+		return nil, ErrNoKey
+	}
+	d, known := p.diagnoses[k]
+	if !known {
+		d = p.diagnose(k)
+		p.diagnoses[k] = d
+	}
+	if p.shouldRequest(k, d) {
+		p.wanted[k] = true
+	}
+	if len(d.bad) > 0 {
+		return nil, &SealError{d.bad[0].op.id, d.bad[0].op.author}
+	}
+	return nil, ErrNoKey
+}

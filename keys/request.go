@@ -1,0 +1,83 @@
+package keys
+
+import (
+	"slices"
+
+	"github.com/kith/kith/agent"
+)
+
+// shouldRequest reports whether other readers think this device has a key that
+// it lacks, and it has not yet told them all that it knows.
+func (p *pass) shouldRequest(k *key, d diagnosis) bool {
+	if len(d.bad) == 0 && !d.gap {
+		return false
+	}
+	blamed := d.blamed()
+	return !slices.ContainsFunc(p.log(k.group).requests, func(r request) bool {
+		return r.key == k && r.asker == p.self.id &&
+			all(blamed, func(id agent.ID) bool { return slices.Contains(r.blamed, id) })
+	})
+}
+
+// requestKeys asks for the keys of a lineage that should open and do not. It
+// tries the newest ones, and any that a reader of content found wanting.
+func (p *pass) requestKeys(line lineage) error {
+	tried := slices.Clone(p.newest(line))
+	for _, k := range p.lineages[line] {
+		if p.wanted[k] && !slices.Contains(tried, k) {
+			tried = append(tried, k)
+		}
+	}
+	d := p.newDraft(line.group, p.self.id)
+	for _, k := range tried {
+		delete(p.wanted, k)
+		if p.self.seed == nil || p.open(k) != nil {
+			continue
+		}
+		if found := p.diagnose(k); p.shouldRequest(k, found) && p.audienceOf(line).has(p.self.id) {
+			wire := wireRequest{Key: []byte(k.id)}
+			for _, id := range found.blamed() {
+				wire.Blamed = append(wire.Blamed, id.Bytes())
+			}
+			d.reserve(referenceSize * (1 + len(wire.Blamed)))
+			d.payload.Requests = append(d.payload.Requests, wire)
+		}
+	}
+	return d.finish()
+}
+
+// answerRequests seals each key that was asked for straight to the asker, unless
+// someone whom it does not blame already has.
+func (p *pass) answerRequests(line lineage) error {
+	type delivery struct{ key, to *key }
+	d := p.newDraft(line.group, p.self.id)
+	answered := map[delivery]bool{}
+	for _, r := range p.log(line.group).requests {
+		k := r.key
+		if !k.isTop() || k.lineage() != line || r.asker == p.self.id || slices.Contains(r.blamed, p.self.id) {
+			continue
+		}
+		for _, leaf := range p.appendLeaves(nil, r.asker, line.suite) {
+			if answered[delivery{k, leaf}] || slices.ContainsFunc(leaf.opens, func(s *seal) bool {
+				return s.key == k && !slices.Contains(r.blamed, s.op.author) && p.counts(s)
+			}) {
+				continue
+			}
+			a := p.audienceOf(line)
+			if a.has(r.asker) && a.has(p.self.id) && p.mayShare(k, a) && leaf.canBeSealedTo() && p.open(k) != nil {
+				answered[delivery{k, leaf}] = true
+				d.share(k, p.open(k), []*key{leaf})
+			}
+		}
+	}
+	return d.finish()
+}
+
+// distrustsTrees reports whether an agent has had a bad seal from someone who is
+// still in the audience. The keys that such a maker made may still be clean, so
+// a new key reaches the agent by a seal of its own instead.
+func (p *pass) distrustsTrees(id agent.ID, a *audience) bool {
+	return slices.ContainsFunc(p.log(a.group).requests, func(r request) bool {
+		return r.asker == id && slices.ContainsFunc(r.blamed, a.has)
+	})
+}

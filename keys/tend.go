@@ -1,0 +1,142 @@
+package keys
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+)
+
+// Tend does what the ops that have come since its last call ask of this device.
+// It publishes its keys, replaces the member keys that its own removals spoiled,
+// seals keys to readers who lack them, and asks for those that do not open.
+//
+// Borrowed identities, such as an invitation's key or a recovery key, help to
+// open keys during this call alone. The writer must be able to sign for them.
+//
+// Where no group guards content, it loads nothing and adds nothing.
+func (r *Ring) Tend(w Writer, now int64, borrowed ...Identity) error {
+	p := r.begin(w, now, borrowed)
+	if len(borrowed) > 0 {
+		defer p.forgetOpenings()
+	}
+	needsPublishing := slices.ContainsFunc(p.identities, func(i Identity) bool { return i.seed != nil && !i.derives })
+	if len(p.keyed) > 0 || p.postQuantum || needsPublishing {
+		if err := p.tend(); err != nil {
+			return err
+		}
+	}
+	p.scan()
+	p.tended = p.scanned
+	clear(p.wanted)
+	return nil
+}
+
+func (p *pass) tend() error {
+	groups, spoiled := p.affected()
+	if len(groups) == 0 {
+		return nil
+	}
+	if err := p.follow(); err != nil {
+		return err
+	}
+	for _, group := range groups {
+		if err := p.publishFor(group); err != nil {
+			return err
+		}
+	}
+	// Member keys come first: with them in order, most documents need nothing.
+	for _, kind := range []kind{memberKey, contentKey} {
+		for _, group := range groups {
+			for suite := range authop.Suite(len(suites)) {
+				if err := p.tendLineage(lineage{group, kind, suite}, spoiled[group]); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (p *pass) tendLineage(line lineage, spoiled bool) error {
+	if len(p.lineages[line]) == 0 {
+		return nil
+	}
+	if spoiled && line.kind == memberKey {
+		if err := p.renewMemberKey(line); err != nil {
+			return err
+		}
+	}
+	if err := p.shareLineage(line); err != nil {
+		return err
+	}
+	if err := p.answerRequests(line); err != nil {
+		return err
+	}
+	return p.requestKeys(line)
+}
+
+// affected returns, nearest first, the groups and documents that this device may
+// read and whose keys may need work, and those in which it has itself removed
+// someone or rotated.
+func (p *pass) affected() (groups []agent.ID, spoiled map[agent.ID]bool) {
+	var own []agent.ID
+	for _, identity := range p.identities[:len(p.identities)-1] {
+		own = append(own, identity.id)
+	}
+	changed, spoiled := map[agent.ID]bool{}, p.rotatedIn
+	p.rotatedIn = map[agent.ID]bool{}
+	for index := p.tended; index < p.scanned; index++ {
+		group, log := p.view.LogAt(index)
+		if log != authop.ContentLog || p.carriesKeys(index) {
+			changed[group] = true
+		}
+		if p.keyed[group] && p.view.ActionAt(index).IsRemoval() && slices.Contains(own, p.view.OpAt(index).Author) {
+			spoiled[group] = true
+		}
+	}
+	for k := range p.wanted {
+		changed[k.group] = true
+	}
+	if len(changed) == 0 {
+		return nil, nil
+	}
+	affected := map[agent.ID]bool{}
+	for _, group := range p.view.Above(slices.Collect(maps.Keys(changed))...) {
+		affected[group] = true
+	}
+	return slices.DeleteFunc(p.view.Above(own...), func(group agent.ID) bool {
+		if !affected[group] {
+			return true
+		}
+		info, _ := p.view.Group(group)
+		return !p.keyed[group] && info.Kind != authop.Document ||
+			!slices.ContainsFunc(own, func(id agent.ID) bool { return p.mayRead(group, id) })
+	}), spoiled
+}
+
+// publishFor publishes the keys that others need to reach this device's
+// identities, and its kept roots, in one group or document.
+func (p *pass) publishFor(group agent.ID) error {
+	info, _ := p.view.Group(group)
+	for suite := range authop.Suite(len(suites)) {
+		if (info.Kind != authop.Document || info.Suite != suite) && len(p.lineages[lineage{group, memberKey, suite}]) == 0 {
+			continue
+		}
+		for _, identity := range p.identities {
+			if err := p.publish(identity, group, suite); err != nil {
+				return err
+			}
+		}
+		if suite == authop.XWing {
+			err := p.writer.Announce(func(root agent.ID) bool {
+				return len(p.appendLeaves(nil, root, suite)) == 0 && p.mayRead(group, root)
+			})
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return p.follow()
+}
