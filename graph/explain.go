@@ -104,7 +104,8 @@ func (x *explainer) showEachGrant() {
 	subjectOf := func(r opRef) agentRef { return x.node(r).subject }
 	fromTarget, toHolder := x.tree(x.target, grants, groupOf, subjectOf), x.tree(x.holder, grants, subjectOf, groupOf)
 	for _, grant := range grants {
-		if _, reached := fromTarget[groupOf(grant)]; !reached || x.shown[grant] {
+		_, reached := fromTarget[groupOf(grant)]
+		if _, leads := toHolder[subjectOf(grant)]; !reached || !leads || x.shown[grant] {
 			continue
 		}
 		var route []opRef
