@@ -1,0 +1,89 @@
+package kith
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"time"
+)
+
+// A duty is something that a replica signs unasked. Duties run at the end of
+// every local batch and in Tend, as the device. One that fails is taken back and
+// logged, and does not fail the caller's change.
+type duty struct {
+	order int
+	name  string
+	run   func(*Batch) error
+}
+
+var duties []duty
+
+func addDuty(d duty) {
+	duties = append(duties, d)
+	slices.SortStableFunc(duties, func(a, b duty) int { return cmp.Compare(a.order, b.order) })
+}
+
+func init() {
+	addDuty(duty{10, "repair", (*Batch).repair})
+	addDuty(duty{30, "witness", (*Batch).witness})
+}
+
+func (b *Batch) runDuties() {
+	for _, d := range duties {
+		if err := b.try(func() error { return d.run(b) }); err != nil {
+			b.r.logger.Warn("a duty failed", "duty", d.name, "error", err)
+		}
+	}
+}
+
+// untended is what has happened since repair and the witness last looked.
+type untended struct {
+	from    int           // the first op that the witness has not seen
+	flipped map[OpID]bool // ops that turned void or stand again
+	holding bool          // the store may have holds on removals
+}
+
+// Tend does what an honest replica does unasked: it repairs work that a removal
+// voided by accident, vouches as a witness, and keeps keys and expiry in step
+// with membership. [Replica.Import] and [Replica.Complete] call it; an app that
+// runs for long without either should call it now and then.
+func (r *Replica) Tend(ctx context.Context) error { return r.Complete(ctx, "") }
+
+// Complete says that the source has sent all that it has, and calls
+// [Replica.Tend]. A witness does not vouch for a removal before then, since the
+// other side of a duel may be on its way.
+func (r *Replica) Complete(ctx context.Context, source string) error {
+	return r.update(ctx, func(t *transaction) error {
+		t.tending, t.completed = true, source
+		t.onCommit = append(t.onCommit, func() { r.untended.flipped = map[OpID]bool{} })
+		(&Batch{t, r.signer}).runDuties()
+		return nil
+	})
+}
+
+// flippedIndexes returns the untended flips, in causal order.
+func (b *Batch) flippedIndexes() (indexes []int) {
+	for id := range maps.Keys(b.r.untended.flipped) {
+		if index, held := b.view().Index(id); held {
+			indexes = append(indexes, index)
+		}
+	}
+	slices.Sort(indexes)
+	return indexes
+}
+
+func (b *Batch) repair() error {
+	if !b.tending || b.r.noRepair {
+		return nil
+	}
+	for _, index := range b.flippedIndexes() {
+		storedAt := time.Unix(0, b.r.storedAt[index]).Unix()
+		if vouch, due := b.view().DraftRepair(b.view().IDAt(index), b.r.Device(), storedAt, b.now.Unix()); due {
+			if _, err := b.Submit(vouch); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,164 @@
+package kith
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
+)
+
+type exportSettings struct {
+	targets []ID
+	// pick, if set, chooses the ops in place of pickTargets.
+	pick  func(view *graph.View, targets []ID, now int64) ([]int, error)
+	names map[ID]string
+}
+
+// An ExportOption changes what goes in a bundle.
+type ExportOption func(*exportSettings)
+
+// Targets limits a bundle to these groups' logs, with the auth and key logs of
+// the agents below them: all that their answers depend on.
+func Targets(groups ...ID) ExportOption {
+	return func(s *exportSettings) { s.targets = append(s.targets, groups...) }
+}
+
+// SuggestNames offers the receiver names for the agents that the bundle's ops
+// mention. They are not signed, and anyone with the file can read them.
+func SuggestNames(names map[ID]string) ExportOption {
+	return func(s *exportSettings) { s.names = names }
+}
+
+// fetchOps bounds how many ops are read from the store at once.
+const fetchOps = 256
+
+// Export writes a bundle of all ops, void ones too, in causal order, and returns their number.
+func (r *Replica) Export(ctx context.Context, w io.Writer, options ...ExportOption) (int, error) {
+	s := exportSettings{pick: pickTargets}
+	for _, option := range options {
+		option(&s)
+	}
+	var indexes []int
+	var names map[ID]string
+	err := r.Inspect(ctx, func(view *graph.View) (err error) {
+		indexes, err = s.pick(view, s.targets, r.clock().Unix())
+		names = namesMentioned(view, indexes, s.names)
+		return err
+	})
+	if err != nil {
+		return 0, err
+	}
+	return len(indexes), r.writeBundle(ctx, w, indexes, names)
+}
+
+func pickTargets(view *graph.View, targets []ID, _ int64) (indexes []int, err error) {
+	if len(targets) == 0 {
+		for index := range view.Len() {
+			indexes = append(indexes, index)
+		}
+		return indexes, nil
+	}
+	for _, target := range targets {
+		if err := knownGroup(view, target); err != nil {
+			return nil, err
+		}
+		indexes = append(indexes, view.Log(target, authop.ContentLog)...)
+	}
+	for _, below := range view.Below(targets...) {
+		indexes = append(append(indexes, view.Log(below, authop.AuthLog)...), view.Log(below, authop.KeyLog)...)
+	}
+	slices.Sort(indexes)
+	return slices.Compact(indexes), nil
+}
+
+func namesMentioned(view *graph.View, indexes []int, known map[ID]string) map[ID]string {
+	if len(known) == 0 {
+		return nil
+	}
+	names := map[ID]string{}
+	for _, index := range indexes {
+		op := view.OpAt(index)
+		for _, id := range []ID{op.Group, op.Subject, op.Witness} {
+			if name := known[id]; name != "" {
+				names[id] = name
+			}
+		}
+	}
+	return names
+}
+
+func (r *Replica) writeBundle(ctx context.Context, w io.Writer, indexes []int, names map[ID]string) error {
+	bundle := authop.NewBundleWriter(w)
+	bundle.Names = names
+	for chunk := range slices.Chunk(indexes, fetchOps) {
+		ops, err := r.Encoded(ctx, chunk)
+		if err != nil {
+			return err
+		}
+		for _, op := range ops {
+			if err := bundle.Add(op); err != nil {
+				return err
+			}
+		}
+	}
+	return bundle.Close()
+}
+
+// Encoded returns the bytes of ops by their indexes in the [graph.View].
+func (r *Replica) Encoded(ctx context.Context, indexes []int) ([][]byte, error) {
+	if len(indexes) == 0 {
+		return nil, nil
+	}
+	seqs := make([]uint64, len(indexes))
+	for i, index := range indexes {
+		if index < 0 {
+			return nil, fmt.Errorf("%w at index %d", ErrUnknownOp, index)
+		}
+		seqs[i] = uint64(index) + 1
+	}
+	records, err := r.store.Get(ctx, seqs)
+	if err != nil {
+		return nil, notReadyIfUnreachable(err)
+	}
+	ops := make([][]byte, len(records))
+	for i, record := range records {
+		ops[i] = record.Data
+	}
+	return ops, nil
+}
+
+// Ops returns whole ops, with their payloads and signatures.
+func (r *Replica) Ops(ctx context.Context, ids ...OpID) ([]*authop.Signed, error) {
+	indexes := make([]int, len(ids))
+	err := r.Inspect(ctx, func(view *graph.View) error {
+		for i, id := range ids {
+			op, err := knownOp(view, id)
+			if err != nil {
+				return err
+			}
+			indexes[i] = op.Index
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return r.decodeAt(ctx, indexes)
+}
+
+func (r *Replica) decodeAt(ctx context.Context, indexes []int) ([]*authop.Signed, error) {
+	encoded, err := r.Encoded(ctx, indexes)
+	if err != nil {
+		return nil, err
+	}
+	ops := make([]*authop.Signed, len(encoded))
+	for i, data := range encoded {
+		if ops[i], err = authop.Decode(data); err != nil {
+			return nil, fmt.Errorf("%w: op %d: %w", ErrBadLog, indexes[i]+1, err)
+		}
+	}
+	return ops, nil
+}

@@ -1,0 +1,81 @@
+package kith
+
+import (
+	"encoding/binary"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/store"
+)
+
+// holdsSpace lists the removals whose exchange is not complete. It is in the
+// store because every node that shares it is the same witness.
+const holdsSpace = "witness-holds"
+
+// hold keeps the witness from vouching for a removal until its source is complete.
+func (t *transaction) hold(op *authop.Signed, source string) {
+	if !op.Action.IsRemoval() || !t.r.graph.NamesWitness(op.Group, t.r.Device()) {
+		return
+	}
+	value := append(binary.BigEndian.AppendUint64(nil, uint64(t.now.Unix())), source...)
+	t.entries = append(t.entries, store.Entry{Space: holdsSpace, Key: op.ID[:], Value: value})
+	t.r.untended.holding = true
+}
+
+func (b *Batch) witness() error {
+	u := &b.r.untended
+	first, candidates := b.base, []int(nil)
+	if b.tending {
+		first, candidates = u.from, b.flippedIndexes()
+	}
+	end := b.view().Len()
+	for index := first; index < end; index++ {
+		if b.view().AwaitsWitness(index, b.r.Device()) {
+			candidates = append(candidates, index)
+		}
+	}
+	awaits := func(index int) bool { return b.view().AwaitsWitness(index, b.r.Device()) }
+	var held map[OpID]bool
+	if b.tending {
+		var err error
+		if u.holding || slices.ContainsFunc(candidates, awaits) {
+			if held, err = b.releaseHolds(); err != nil {
+				return err
+			}
+		}
+		b.onCommit = append(b.onCommit, func() {
+			u.from, u.holding = end, len(held) > 0
+			maps.Copy(u.flipped, held)
+		})
+	}
+	// Each vouch is applied before the next removal is looked at: one decision at a time.
+	for _, index := range candidates {
+		if id := b.view().IDAt(index); awaits(index) && !held[id] {
+			if _, err := b.Vouch(id); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// releaseHolds ends the holds of the completed source and those that have
+// lasted too long, and returns the rest.
+func (b *Batch) releaseHolds() (map[OpID]bool, error) {
+	entries, err := b.r.store.Entries(b.ctx, holdsSpace)
+	if err != nil {
+		return nil, err
+	}
+	held := map[OpID]bool{}
+	for _, entry := range entries {
+		if len(entry.Key) == len(OpID{}) && len(entry.Value) >= 8 && string(entry.Value[8:]) != b.completed &&
+			b.now.Sub(time.Unix(int64(binary.BigEndian.Uint64(entry.Value)), 0)).Abs() < maxExchange {
+			held[OpID(entry.Key)] = true
+		} else {
+			b.entries = append(b.entries, store.Entry{Space: holdsSpace, Key: entry.Key})
+		}
+	}
+	return held, nil
+}
