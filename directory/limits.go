@@ -20,6 +20,7 @@ const (
 
 	maxCached        = 100_000 // answers, for all the sources of a file together
 	maxParallelCalls = 16      // for one question
+	maxTimeouts      = 32      // in one Apply, which then stops asking
 
 	defaultTTL     = 300 * time.Second
 	defaultTimeout = 5 * time.Second

@@ -50,6 +50,16 @@ func testContracts(t *testing.T, code map[string][]byte) {
 			t.Errorf("the indexer was asked %v", asked)
 		}
 	})
+	t.Run("a mirror confirms what the indexer lists", func(t *testing.T) {
+		g, indexer := newTarget(t, "token-holders"), newAPI(t, aaa, bbb, ccc)
+		chain.Send(club, "set(address,bool)", argument(ccc), evm.Uint(1))
+		d := load(t, holders(club, "cache-ttl = 0\nindexer = "+indexer.URL), rpc)
+		g.apply(d, aaa, ccc)
+		indexer.Close() // its failure neither removes a member nor protects a former one
+		chain.Send(club, "set(address,bool)", argument(ccc), evm.Uint(0))
+		g.apply(d, aaa)
+		g.apply(load(t, holders(club, "")), aaa) // no RPC endpoint
+	})
 	t.Run("an indexer laid out like an HTTP source", func(t *testing.T) {
 		indexer, routes := newAPI(t), http.NewServeMux()
 		routes.Handle("/v1/members", replyWith(http.StatusOK, expand(`["$A"]`)))
@@ -125,11 +135,17 @@ groups:
 		t.Errorf("warnings: %q", got)
 	}
 
+	g := newTarget(t, "signers")
+	g.apply(d, aaa, bbb)
+	g.wantSkips(g.apply(load(t, "groups: {signers: [treasury.dao.eth]}"), aaa, bbb), 2, "ENS names cannot be resolved")
+
 	set(plain, "treasury.dao.eth", argument(ddd)) // access follows the name
 	wantAnswer(t, d, "signers", aaa, false)
 	wantAnswer(t, d, "signers", ddd, true)
+	g.apply(d, bbb, ddd)
 
 	chain.Stop()
+	g.apply(d, bbb, ddd)
 	if member, err := d.IsMember(t.Context(), "signers", id(ddd)); member || err == nil {
 		t.Errorf("with the chain down: %v, %v", member, err)
 	}
