@@ -19,6 +19,8 @@ type RemovalOptions struct {
 	Contest bool
 	// Distrust lists earlier removals whose locks must not be carried over.
 	Distrust []authop.ID
+	// Room, if not zero, lowers the number of ids that one op's locks and its drop may each hold.
+	Room int
 }
 
 // A RemovalDraft is the ops that carry out one removal, and what should follow them.
@@ -39,7 +41,7 @@ type RemovalDraft struct {
 
 // The room for a removal's locks, and for its drop, in ids. With the rest of the
 // op at its limits, both still fit in authop.MaxRemovalSize.
-var lockRoom, dropRoom = 140_000, 80_000
+const lockRoom, dropRoom = 140_000, 80_000
 
 // DraftRemoval completes a remove or a revoke as [View.Draft] does other ops,
 // and fills in its locks and its drop.
@@ -70,7 +72,7 @@ func (v *View) DraftRemoval(op authop.Op, options RemovalOptions) (draft Removal
 	}
 	d.preds = v.frontier(d.own, required)
 	d.op.After = v.opIDs(d.preds)
-	draft.Partial = d.fillLocks(options.Distrust)
+	draft.Partial = d.fillLocks(options.Distrust, min(lockRoom, cmp.Or(options.Room, lockRoom)))
 	if err := d.fillDrop(options.Undo); err != nil {
 		return draft, err
 	}
@@ -78,7 +80,7 @@ func (v *View) DraftRemoval(op authop.Op, options RemovalOptions) (draft Removal
 	// An op must be kept by every cut to stand, so copies can share out a drop.
 	dropped := v.opIDs(slices.Sorted(maps.Keys(d.drop)))
 	for first := true; first || len(dropped) > 0; first = false {
-		n := min(len(dropped), dropRoom)
+		n := min(len(dropped), dropRoom, cmp.Or(max(options.Room, 0), dropRoom))
 		d.op.Drop, dropped = dropped[:n], dropped[n:]
 		draft.Ops = append(draft.Ops, d.op)
 	}
@@ -176,11 +178,10 @@ func (d *removalDrafter) isUser(r opRef) bool {
 }
 
 // fillLocks reports whether some did not fit.
-func (d *removalDrafter) fillLocks(distrust []authop.ID) (partial bool) {
+func (d *removalDrafter) fillLocks(distrust []authop.ID, room int) (partial bool) {
 	d.locked = d.standingUsers()
 	unknown := d.carryLocks(distrust)
 	delete(d.locked, d.own)
-	room := lockRoom
 	lock := func(group agent.ID, heads []authop.ID) {
 		// A group's id takes as much room as a head, and a little more.
 		if room -= len(heads) + 2; room >= 0 {
