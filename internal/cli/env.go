@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/home"
 )
@@ -27,7 +28,11 @@ type env struct {
 	openHome *home.Home
 	book     *home.Aliases
 	unlocked *agent.Key
+	opened   *kith.Replica
 	closers  []func() error
+
+	// createOptions lets an extension of the create command add to what it makes.
+	createOptions []kith.CreateOption
 }
 
 // onClose runs f when the command ends, the latest first.

@@ -196,6 +196,9 @@ func (p *progress) set(done, total int64) {
 	p.done, p.total = done, total
 }
 
+// count is set in the form that the library reports in.
+func (p *progress) count(done, total int) { p.set(int64(done), int64(total)) }
+
 func (p *progress) amount() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()

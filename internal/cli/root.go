@@ -16,7 +16,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith/internal/hint"
-	"github.com/kith/kith/internal/safetext"
 )
 
 const (
@@ -92,6 +91,9 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	// A mistyped command fails before its flags are read.
 	e.json = e.json || slices.Contains(args, "--json")
 	e.reportError(err)
+	if isRefusal(err) {
+		return exitNo
+	}
 	return exitError
 }
 
@@ -190,26 +192,4 @@ func argsFromUse(cmd *cobra.Command, args []string) error {
 
 func usageError(cmd *cobra.Command, err error) error {
 	return hint.With(err, "usage: %s (see --help)", strings.TrimSuffix(cmd.UseLine(), " [flags]"))
-}
-
-func (e *env) reportError(err error) {
-	message, advice := err.Error(), hint.Of(err)
-	if advice == "" {
-		// The library's errors carry their hint on a second line.
-		message, advice, _ = strings.Cut(message, "\n")
-	}
-	message = strings.TrimPrefix(message, "kith: ")
-	advice = strings.TrimPrefix(strings.TrimSpace(advice), "hint: ")
-	if e.json {
-		_ = writeJSONTo(e.stderr, struct {
-			Error string `json:"error"`
-			Hint  string `json:"hint,omitempty"`
-		}{message, advice})
-		return
-	}
-	style := styleOf(e.stderr)
-	fmt.Fprintln(e.stderr, style.bad("kith:"), safetext.Lines(message))
-	if advice != "" {
-		fmt.Fprintln(e.stderr, style.faint("hint:"), safetext.Lines(advice))
-	}
 }

@@ -126,6 +126,18 @@ func (f *KeyFile) Write(path string) error {
 	return err
 }
 
+// Rewrite updates the file at path, which must hold this same key.
+func (f *KeyFile) Rewrite(path string) error {
+	old, err := ReadKeyFile(path)
+	if err != nil {
+		return err
+	}
+	if old.ID != f.ID {
+		return fmt.Errorf("%s holds another key", path)
+	}
+	return ReplaceFile(path, f.encode())
+}
+
 // ReadKeyFile reads the key file at path.
 func ReadKeyFile(path string) (*KeyFile, error) {
 	text, err := textfile.ReadFile(path, maxKeyFileBytes)

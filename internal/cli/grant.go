@@ -1,0 +1,163 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
+)
+
+func init() { register(groupChange, newAddCommand, newDelegateCommand) }
+
+func newAddCommand(e *env) *cobra.Command {
+	return e.grantCommand((*kith.Batch).Add, &cobra.Command{
+		Use:   "add TARGET AGENT --rights R",
+		Short: "Make an agent a member",
+		Long: `Make an agent a member of a group or document. If the agent is a group, its
+members hold the rights through it. A membership outlasts whoever added it.
+
+Grants add up, so this never lowers anyone's rights: use 'remove --keep' for
+that. AGENT can also be a card, or a file that holds one.`,
+		Example: `  kith add team bob --rights write
+  kith add plan team --rights read --until 30d
+  kith add plan carol --rights write --where 'path under /drafts'
+  kith add team ./dana.card --rights write --can-invite`,
+	})
+}
+
+func newDelegateCommand(e *env) *cobra.Command {
+	return e.grantCommand((*kith.Batch).Delegate, &cobra.Command{
+		Use:   "delegate TARGET AGENT --rights R",
+		Short: "Lend some of your own rights",
+		Long: `Lend some of your own rights, to an app or a worker, say. Any member can. The
+share ends when your own rights do, and you can revoke it at any time.`,
+		Example: `  kith delegate plan alice+builder --rights read --until 12h
+  kith delegate alice notes-app --rights write --scope plan`,
+	})
+}
+
+type grantVerb func(*kith.Batch, kith.ID, kith.ID, kith.Rights, ...kith.GrantOption) (kith.OpID, error)
+
+func (e *env) grantCommand(verb grantVerb, cmd *cobra.Command) *cobra.Command {
+	terms := e.grantFlags(cmd)
+	cmd.ValidArgsFunction = e.completeAgents(2)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		ctx := cmd.Context()
+		r, err := e.replica(ctx)
+		if err != nil {
+			return err
+		}
+		rights, options, err := terms(ctx)
+		if err != nil {
+			return err
+		}
+		target, err := e.resolve(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		subject, err := e.introduceGrantee(ctx, args[1])
+		if err != nil {
+			return err
+		}
+		var told toldOp
+		var cautions []string
+		err = r.Batch(ctx, func(b *kith.Batch) error {
+			id, err := verb(b, target, subject, rights, options...)
+			if err != nil {
+				return err
+			}
+			grant, _ := b.View().Op(id)
+			told, cautions = e.tell(b.View(), grant), e.grantCautions(b.View(), grant)
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		err = e.printOp(told)
+		for _, caution := range cautions {
+			e.warn("%s", caution)
+		}
+		return err
+	}
+	return cmd
+}
+
+// grantCautions points out where a grant does not do what it may seem to.
+func (e *env) grantCautions(view *graph.View, grant graph.OpInfo) (cautions []string) {
+	add := func(format string, args ...any) { cautions = append(cautions, fmt.Sprintf(format, args...)) }
+	q := graph.Query{Context: capability.Context{Time: grant.Time, TimeOnly: true}}
+	member, _ := view.Member(grant.Group, grant.Subject, q)
+	subject, group := e.name(grant.Subject), e.name(grant.Group)
+	limited := len(grant.Caveats) > 0 || !grant.Scope.IsZero()
+	wider := slices.IndexFunc(member.Grants, func(other graph.OpInfo) bool {
+		unlimited := len(other.Caveats) == 0 && other.Scope.IsZero()
+		return other.ID != grant.ID && unlimited && other.Left.Covers(grant.Rights) && (limited || other.Left != grant.Rights)
+	})
+	if wider >= 0 {
+		old := member.Grants[wider]
+		add("%s already holds %s on %s with no limit, and grants add up; end that one with: kith revoke %s", subject, old.Left, group, old.ID.Short())
+	}
+	if !member.Consent.Covers(grant.Rights) {
+		add("%s accepts %s from %s until it runs: kith accept %s", subject, words.Held(member.Consent), group, e.word(grant.Group))
+	}
+	if slices.ContainsFunc(grant.Caveats, func(c capability.Caveat) bool { return c.Key != capability.TimeKey }) && grant.Rights.Has(kith.Read) {
+		add("this caveat limits writing alone: %s can read all of %s", subject, group)
+	}
+	if !grant.Scope.IsZero() && !slices.Contains(view.Above(grant.Group), grant.Scope) {
+		add("%s has granted nothing to %s, so this scope gives nothing yet", e.name(grant.Scope), group)
+	}
+	return cautions
+}
+
+// teller words a view with this user's names and time zone.
+func (e *env) teller(view *graph.View) words.Teller {
+	return words.Teller{View: view, Alias: e.alias, Zone: time.Local}
+}
+
+// A toldOp is an op in output: its fields, and what they mean in words.
+type toldOp struct {
+	graph.OpInfo
+	Text     string         `json:"text"`
+	Standing graph.Standing `json:"standing"`
+	Reason   string         `json:"reason,omitempty"`
+	Repair   *words.Repair  `json:"repair,omitempty"`
+}
+
+func (e *env) tell(view *graph.View, op graph.OpInfo) toldOp {
+	t := e.teller(view)
+	told := toldOp{OpInfo: op, Text: t.Op(op), Standing: view.Standing(op.ID), Reason: t.Standing(op)}
+	if repair, ok := t.Repair(op); ok {
+		told.Repair = &repair
+	}
+	return told
+}
+
+func (e *env) tellAll(ctx context.Context, ids []kith.OpID) ([]toldOp, error) {
+	told := []toldOp{}
+	err := e.inspect(ctx, func(view *graph.View) error {
+		for _, id := range ids {
+			if op, held := view.Op(id); held {
+				told = append(told, e.tell(view, op))
+			}
+		}
+		return nil
+	})
+	return told, err
+}
+
+func (op toldOp) String() string {
+	return fmt.Sprintf("%s (op %s)", safetext.Line(op.Text), op.ID.Short())
+}
+
+func (e *env) printOp(op toldOp) error {
+	return e.print(op, func(w io.Writer) { fmt.Fprintln(w, op) })
+}

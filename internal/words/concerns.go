@@ -1,0 +1,233 @@
+package words
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+)
+
+// A Concern is something in a view that its user should know of.
+type Concern struct {
+	Text    string
+	Repairs []Repair
+	// Attention says that it waits for someone's decision.
+	Attention bool
+}
+
+// Removed tells of each group from which one of the agents, usually a person
+// and its device, has been removed.
+func (t Teller) Removed(now time.Time, agents ...agent.ID) (concerns []Concern) {
+	q := queryAt(now)
+	agents = slices.Compact(slices.Clone(agents))
+	for _, group := range t.View.Above(agents...) {
+		for _, self := range agents {
+			grants := t.View.Grants(group, self)
+			if len(grants) == 0 {
+				continue
+			}
+			last := grants[len(grants)-1]
+			if last.Left == last.Rights || !last.Stands || t.View.Rights(group, self, q).Covers(last.Rights) {
+				continue
+			}
+			if cut, found := t.lastCut(last); found {
+				concerns = append(concerns, t.removedBy(cut, last, t.View.Rights(group, self, q)))
+			}
+		}
+	}
+	return concerns
+}
+
+func queryAt(now time.Time) graph.Query {
+	return graph.Query{Granted: true, Context: capability.Context{Time: now.Unix(), TimeOnly: true}}
+}
+
+func (t Teller) lastCut(grant graph.OpInfo) (graph.OpInfo, bool) {
+	for _, index := range slices.Backward(t.View.Log(grant.Group, authop.AuthLog)) {
+		op := t.View.OpAt(index)
+		if op.Stands && (op.Action == authop.Remove && op.Subject == grant.Subject || op.Action == authop.Revoke && op.Grant == grant.ID) {
+			return op, true
+		}
+	}
+	return graph.OpInfo{}, false
+}
+
+func (t Teller) removedBy(cut, grant graph.OpInfo, left capability.Rights) Concern {
+	concern := Concern{Attention: true, Text: fmt.Sprintf("On %s, %s. %s now holds %s on it.",
+		t.Time(cut.Time), t.Cite(cut), t.Name(grant.Subject), Held(left))}
+	concern.Repairs = []Repair{t.regrant(grant)}
+	if t.View.Final(cut.ID) {
+		concern.Text += " The removal is final."
+	} else if grant.Rights == capability.Manager && len(cut.Route) > 0 && t.View.Standing(cut.ID).Duel == nil {
+		// A contest wins only against a junior, so offer it only then.
+		if theirs := t.op(cut.Route[0]); theirs.Subject != grant.Subject && t.joined(grant) <= t.joined(theirs) {
+			concern.Repairs = append(concern.Repairs, Repair{
+				fmt.Sprintf("If that was an attack, strike back; %s is not senior to you", t.Name(theirs.Subject)),
+				fmt.Sprintf("kith remove %s %s --contest", t.Word(cut.Group), t.Word(theirs.Subject)),
+			})
+		}
+	}
+	return concern
+}
+
+// joined estimates a grant's seniority by its subject's first add by a manager.
+func (t Teller) joined(grant graph.OpInfo) int {
+	depth := grant.Depth
+	for _, earlier := range t.View.Grants(grant.Group, grant.Subject) {
+		if grant.Action == authop.Add && earlier.Action == authop.Add && earlier.Need == capability.Manager {
+			depth = min(depth, earlier.Depth)
+		}
+	}
+	return depth
+}
+
+// Duels tells of each op that was struck in a duel.
+func (t Teller) Duels() (concerns []Concern) {
+	for _, index := range t.View.Voids() {
+		if duel := t.View.Standing(t.View.IDAt(index)).Duel; duel == nil || !duel.Struck {
+			continue
+		}
+		op := t.View.OpAt(index)
+		concern := Concern{Text: fmt.Sprintf("%s. %s", t.Cite(op), t.Standing(op)), Attention: t.stillMatters(op)}
+		if repair, ok := t.Repair(op); ok && concern.Attention {
+			concern.Repairs = []Repair{repair}
+		}
+		concerns = append(concerns, concern)
+	}
+	return concerns
+}
+
+// VoidWork tells of ops that a removal voided without meaning to, as long as
+// nobody has made up for them. One author's like ops in one group go together.
+func (t Teller) VoidWork() (concerns []Concern) {
+	type batchKey struct {
+		group, author agent.ID
+		action        authop.Action
+		by            authop.ID
+	}
+	var order []batchKey
+	batches := map[batchKey][]graph.OpInfo{}
+	for _, index := range t.View.Voids() {
+		op := t.View.OpAt(index)
+		standing := t.View.Standing(op.ID)
+		if standing.Cause != graph.Unseen || standing.Duel != nil && standing.Duel.Struck || !t.stillMatters(op) {
+			continue
+		}
+		key := batchKey{op.Group, op.Author, op.Action, standing.By}
+		if batches[key] == nil {
+			order = append(order, key)
+		}
+		batches[key] = append(batches[key], op)
+	}
+	for _, key := range order {
+		concerns = append(concerns, t.voidBatch(batches[key], t.op(key.by)))
+	}
+	return concerns
+}
+
+func (t Teller) voidBatch(ops []graph.OpInfo, by graph.OpInfo) Concern {
+	first := ops[0]
+	repair, _ := t.Repair(first)
+	if len(ops) == 1 {
+		return Concern{fmt.Sprintf("%s. %s", t.Cite(first), t.Standing(first)), []Repair{repair}, true}
+	}
+	repair = t.vouch(fmt.Sprintf("To bring them back, look at them with 'kith log %s --void', and then a manager runs", t.Word(first.Group)), ops...)
+	if len(ops) > maxExamples {
+		repair.Command = fmt.Sprintf("kith vouch %s --author %s", t.Word(first.Group), t.Word(first.Author))
+	}
+	text := fmt.Sprintf("%s, and made %s of that kind. They are void because %s without having seen them.",
+		t.Cite(first), Count(len(ops)-1, "more op"), t.Cite(by))
+	return Concern{text, []Repair{repair}, true}
+}
+
+// stillMatters reports whether a void op would change anything if it stood.
+func (t Teller) stillMatters(op graph.OpInfo) bool {
+	switch op.Action {
+	case authop.Write:
+		return true
+	case authop.Revoke:
+		return !op.Keep.Covers(t.op(op.Grant).Left)
+	case authop.Add, authop.Remove:
+		var left capability.Rights
+		for _, grant := range t.View.Grants(op.Group, op.Subject) {
+			// A manager who grants after seeing the op has decided the matter.
+			if grant.Stands && t.View.InPast(op.ID, grant.ID) {
+				return false
+			}
+			left |= grant.Left
+		}
+		if op.Action == authop.Add {
+			return !left.Covers(op.Rights)
+		}
+		return !op.Keep.Covers(left)
+	}
+	return false
+}
+
+// Unmanaged tells of the groups that the device reaches in which no key but the
+// root holds manage.
+func (t Teller) Unmanaged(now time.Time, device agent.ID) (concerns []Concern) {
+	q := queryAt(now)
+	var managed []agent.ID
+	manages := map[agent.ID][]agent.ID{}
+	for _, group := range t.View.Groups() {
+		for _, member := range t.View.Roster(group.ID, q) {
+			if member.Granted != capability.Manager {
+				continue
+			}
+			if _, isGroup := t.View.Group(member.Agent); isGroup {
+				manages[member.Agent] = append(manages[member.Agent], group.ID)
+			} else {
+				managed = append(managed, group.ID)
+			}
+		}
+	}
+	isManaged := map[agent.ID]bool{}
+	for i := 0; i < len(managed); i++ {
+		if id := managed[i]; !isManaged[id] {
+			isManaged[id], managed = true, append(managed, manages[id]...)
+		}
+	}
+	for _, id := range t.View.Above(device) {
+		if _, isGroup := t.View.Group(id); isGroup && !isManaged[id] {
+			concerns = append(concerns, Concern{
+				fmt.Sprintf("No device manages %s, so nobody can be removed from it.", t.Name(id)),
+				[]Repair{{"Whoever kept its recovery key runs", "kith recover FILE"}}, true,
+			})
+		}
+	}
+	return concerns
+}
+
+// Expiring tells of grants that end within a week, or ended in the last one,
+// if they are to the person or in a group that the device manages.
+func (t Teller) Expiring(now time.Time, person, device agent.ID) (concerns []Concern) {
+	q := queryAt(now)
+	notice := int64(expiryNotice.Seconds())
+	later := queryAt(now.Add(expiryNotice))
+	for _, group := range t.View.Above(device) {
+		for _, member := range t.View.Roster(group, later) {
+			for _, grant := range member.Grants {
+				end, expires := capability.Expiry(grant.Caveats)
+				if !expires || end > q.Time+notice || end < q.Time-notice || member.Granted.Covers(grant.Left) || grant.Note != "" {
+					continue
+				}
+				if member.Agent != person && member.Agent != device && !t.View.Holds(group, device, capability.Manage, q) {
+					continue
+				}
+				verb := "ends"
+				if end <= q.Time {
+					verb = "ended"
+				}
+				text := fmt.Sprintf("The grant of %s on %s to %s %s on %s.", grant.Left, t.Name(group), t.Name(member.Agent), verb, t.Time(end))
+				grant.Rights = grant.Left
+				concerns = append(concerns, Concern{Text: text, Repairs: []Repair{t.regrant(grant)}})
+			}
+		}
+	}
+	return concerns
+}
