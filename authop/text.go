@@ -1,0 +1,22 @@
+package authop
+
+import "fmt"
+
+// UnmarshalText reads an action's name. "vouch" is read as [Vouch].
+func (a *Action) UnmarshalText(text []byte) error { return readName(a, text, Init, Keys) }
+
+// UnmarshalText reads "group" or "document".
+func (k *Kind) UnmarshalText(text []byte) error { return readName(k, text, Group, Document) }
+
+func readName[T interface {
+	~uint8
+	fmt.Stringer
+}](into *T, text []byte, first, last T) error {
+	for value := first; value <= last; value++ {
+		if value.String() == string(text) {
+			*into = value
+			return nil
+		}
+	}
+	return fmt.Errorf("%.40q is no %T", text, first)
+}
