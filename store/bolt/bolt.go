@@ -94,10 +94,6 @@ func (s *Store) locate(tx *bbolt.Tx) error {
 	if err != nil {
 		return err
 	}
-	known := s.known.Load()
-	if known != nil && known.stamp == stamp {
-		return nil
-	}
 	if err := stamp.Check(); err != nil {
 		return err
 	}
@@ -105,7 +101,7 @@ func (s *Store) locate(tx *bbolt.Tx) error {
 	if err != nil {
 		return err
 	}
-	if known != nil {
+	if known := s.known.Load(); known != nil {
 		id, err := recordID(tx, min(known.head, totals.records))
 		if err != nil {
 			return err

@@ -55,7 +55,7 @@ func (r *rescuer) tree(id uint64, depth int) {
 		return
 	}
 	r.seen[id] = true
-	if n, err := r.node(int64(id) * Size); err == nil && (n.flags == leafPage || n.flags == branchPage) {
+	if n, err := r.node(int64(id) * Size); err == nil && n.id == id && (n.flags == leafPage || n.flags == branchPage) {
 		r.elements(n, depth)
 	}
 }
