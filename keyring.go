@@ -1,6 +1,255 @@
 package kith
 
-// A keyring is a replica's state for encrypting content.
-type keyring struct{}
+import (
+	"bytes"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
 
-type keySettings struct{}
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/keys"
+	"github.com/kith/kith/store"
+)
+
+// announcementSpace holds, for each kept root, a signed op that publishes its
+// post-quantum key. It stays out of the log until a document needs it.
+const announcementSpace = "keys/announcements"
+
+func init() {
+	addDuty(duty{40, "keys", (*Batch).tendKeys})
+	afterCreate = append(afterCreate, (*Batch).keepAnnouncement)
+}
+
+type keySettings struct{ encryptionSecret []byte }
+
+// WithEncryptionSecret gives a device whose signer is not an [*agent.Key], such
+// as a hardware module, the secret that its encryption keys are derived from:
+// at least 32 random bytes, the same at every Open. Without one such a device
+// can write but cannot read.
+func WithEncryptionSecret(secret []byte) Option {
+	return func(s *settings) { s.encryptionSecret = append([]byte{}, secret...) }
+}
+
+// Named gives a new document a name that its readers can see and its relays
+// cannot. See [Replica.SuggestedName].
+func Named(name string) CreateOption {
+	return func(c *creation) {
+		c.then = append(c.then, func(b *Batch, c *creation) error {
+			if c.init.Kind != authop.Document {
+				return invalidContent("only a document can carry a name")
+			}
+			ring, err := b.ring()
+			if err != nil {
+				return err
+			}
+			return ring.SuggestName(b.keyWriter(c.root), keys.NewIdentity(c.root, nil), name, b.now.Unix())
+		})
+	}
+}
+
+// SuggestedName returns what a document's creator called it, or "" if it gave no
+// name or this device cannot read it. The name is the creator's text: it proves
+// nothing, and must be escaped before it is shown.
+func (r *Replica) SuggestedName(ctx context.Context, doc ID) (name string, err error) {
+	err = r.withRing(ctx, func(ring *keys.Ring, logs keys.Logs) error {
+		name, err = ring.SuggestedName(logs, doc, r.clock().Unix())
+		return err
+	})
+	return name, err
+}
+
+// ReadersWithoutKeys returns the readers of a document, other than groups, to
+// whom nothing can be sealed yet. Such a device publishes its key when it first
+// syncs, and the next reader to hear of that gives it the history.
+func (r *Replica) ReadersWithoutKeys(ctx context.Context, doc ID) (readers []ID, err error) {
+	err = r.withRing(ctx, func(ring *keys.Ring, logs keys.Logs) error {
+		if err := knownDocument(logs.View(), doc); err != nil {
+			return err
+		}
+		readers, err = ring.Keyless(logs, doc, r.clock().Unix())
+		return err
+	})
+	return readers, err
+}
+
+// Rotate replaces this device's encryption keys. Whoever has stolen the old ones
+// cannot open what is written by a replica that has heard of it. It is no cure
+// for a stolen signing key: remove the device instead.
+func (r *Replica) Rotate(ctx context.Context) error {
+	return r.Batch(ctx, func(b *Batch) error {
+		ring, err := b.ring()
+		if err != nil {
+			return err
+		}
+		return ring.Rotate(b.keyWriter(), b.now.Unix())
+	})
+}
+
+// A keyring guards the ring. Whoever uses the ring holds the replica's mu, so
+// this lock is only ever contested among readers.
+type keyring struct {
+	mu   sync.Mutex
+	ring *keys.Ring
+}
+
+func (r *Replica) openRing() (*keys.Ring, error) {
+	const minSecretSize = 32
+	if r.encryptionSecret != nil && len(r.encryptionSecret) < minSecretSize {
+		return nil, invalidContent("an encryption secret has at least %d bytes", minSecretSize)
+	}
+	if r.keyring.ring == nil {
+		r.keyring.ring = keys.NewRing(keys.NewIdentity(r.signer, r.encryptionSecret))
+	}
+	return r.keyring.ring, nil
+}
+
+// withRing runs a step that adds no op.
+func (r *Replica) withRing(ctx context.Context, use func(*keys.Ring, keys.Logs) error) error {
+	return r.Inspect(ctx, func(view *graph.View) error {
+		r.keyring.mu.Lock()
+		defer r.keyring.mu.Unlock()
+		ring, err := r.openRing()
+		if err != nil {
+			return err
+		}
+		return use(ring, storedLogs{ctx, r, view})
+	})
+}
+
+// ring shuts readers out for the rest of the batch.
+func (b *Batch) ring() (*keys.Ring, error) {
+	b.lock()
+	return b.r.openRing()
+}
+
+// tendKeys also opens keys with every signer that was given to [Batch.As], which
+// is how an invitation's key or a recovery key hands the history to this device.
+func (b *Batch) tendKeys() error {
+	ring, err := b.ring()
+	if err != nil {
+		return err
+	}
+	w := b.keyWriter(b.signers...)
+	var borrowed []keys.Identity
+	for _, id := range slices.SortedFunc(maps.Keys(w.signers), ID.Compare) {
+		if id != b.r.Device() && id != agent.Anyone().ID() {
+			borrowed = append(borrowed, keys.NewIdentity(w.signers[id], nil))
+		}
+	}
+	return ring.Tend(w, b.now.Unix(), borrowed...)
+}
+
+func (b *Batch) keepAnnouncement(c *creation) error {
+	payload := keys.NewIdentity(c.root, nil).Announcement()
+	if !c.kept || payload == nil {
+		return nil
+	}
+	asRoot := &Batch{b.transaction, c.root}
+	op := authop.Op{Action: authop.Keys, Group: c.root.ID(), Payload: payload}
+	if c.root.ID().Scheme() != agent.Ed25519 {
+		// No key can be derived from its id, so every document will need this.
+		_, err := asRoot.draftAndSubmit(op)
+		return err
+	}
+	op, err := b.view().Draft(asRoot.stamp(op))
+	if err != nil {
+		return err
+	}
+	signed, err := authop.Sign(b.ctx, op, c.root)
+	if err != nil {
+		return err
+	}
+	b.entries = append(b.entries, store.Entry{Space: announcementSpace, Key: c.root.ID().Bytes(), Value: signed.Bytes})
+	return nil
+}
+
+type storedLogs struct {
+	ctx  context.Context
+	r    *Replica
+	view *graph.View
+}
+
+func (l storedLogs) View() *graph.View { return l.view }
+
+func (l storedLogs) Load(ids []OpID) ([]*authop.Signed, error) {
+	return l.r.decodeAt(l.ctx, indexesOf(l.view, ids))
+}
+
+func indexesOf(view *graph.View, held []OpID) []int {
+	indexes := make([]int, len(held))
+	for i, id := range held {
+		indexes[i], _ = view.Index(id)
+	}
+	return indexes
+}
+
+// A keyWriter lets the ring read and add ops within a batch.
+type keyWriter struct {
+	*transaction
+	signers map[ID]agent.Signer
+	// context is what a write that carries keys needs, to pass its author's caveats.
+	context map[string]capability.Value
+
+	announcements []store.Entry // nil until they are read
+}
+
+func (b *Batch) keyWriter(others ...agent.Signer) *keyWriter {
+	w := &keyWriter{transaction: b.transaction, signers: map[ID]agent.Signer{b.r.Device(): b.r.signer}}
+	for _, signer := range others {
+		w.signers[signer.ID()] = signer
+	}
+	return w
+}
+
+func (w *keyWriter) View() *graph.View { return w.view() }
+
+func (w *keyWriter) Load(ids []OpID) ([]*authop.Signed, error) {
+	return w.load(indexesOf(w.view(), ids))
+}
+
+func (w *keyWriter) Append(op authop.Op, payload func(*authop.Op) []byte) (OpID, error) {
+	b := &Batch{w.transaction, w.signers[op.Author]}
+	if op.Action == authop.Write {
+		maps.Copy(op.Context, w.context)
+	}
+	op, err := w.view().Draft(b.stamp(op))
+	if err != nil {
+		return OpID{}, err
+	}
+	op.Payload = payload(&op)
+	defer w.view() // The ring expects to see the op.
+	return b.Submit(op)
+}
+
+func (w *keyWriter) Announce(wanted func(root ID) bool) error {
+	if w.announcements == nil {
+		stored, err := w.r.store.Entries(w.ctx, announcementSpace)
+		if err != nil {
+			return err
+		}
+		w.announcements = append([]store.Entry{}, slices.Concat(stored, w.entries)...)
+	}
+	for _, entry := range w.announcements {
+		root, err := agent.FromBytes(entry.Key)
+		if entry.Space != announcementSpace || entry.Value == nil || err != nil || !wanted(root) {
+			continue
+		}
+		signed, err := authop.Decode(bytes.Clone(entry.Value))
+		if err == nil {
+			err = signed.Verify()
+		}
+		if err == nil {
+			err = w.admit(signed)
+		}
+		if err != nil && !errors.Is(err, graph.ErrDuplicate) {
+			w.r.logger.Warn("the post-quantum key of a recovery key cannot be published", "group", root, "error", err)
+		}
+		w.view()
+	}
+	return nil
+}

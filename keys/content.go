@@ -11,6 +11,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
 )
 
 // RoleKey is the key of a write's context that marks it as something other than
@@ -27,13 +28,19 @@ const (
 
 // IsEntry reports whether an op is a write that an app made, or the last op of
 // a large one.
-func IsEntry(op *authop.Op) bool {
-	_, marked := op.Context[RoleKey]
-	return op.Action == authop.Write && !marked
+func IsEntry(action authop.Action, context map[string]capability.Value) bool {
+	_, marked := context[RoleKey]
+	return action == authop.Write && !marked
 }
 
-func hasRole(op *authop.Op, role string) bool {
-	return op.Action == authop.Write && op.Context[RoleKey] == capability.Text(role)
+// CarriesKeys reports whether the op at an index has a key payload.
+func CarriesKeys(view *graph.View, index int) bool {
+	action := view.ActionAt(index)
+	return action == authop.Keys || action == authop.Write && hasRole(view.OpAt(index).Context, roleKeys)
+}
+
+func hasRole(context map[string]capability.Value, role string) bool {
+	return context[RoleKey] == capability.Text(role)
 }
 
 type contentPayload struct {
@@ -62,7 +69,7 @@ func decodeContent(data []byte) (*contentPayload, error) {
 // as their own or move it to another place.
 func (c *contentPayload) associatedData(op *authop.Op) []byte {
 	after := slices.Compact(slices.SortedFunc(slices.Values(op.After), authop.ID.Compare))
-	return encode([]any{c.Version, op.Action, op.Group.Bytes(), op.Author.Bytes(), idBytes(after), hasRole(op, RolePart), c.Key, c.Parts})
+	return encode([]any{c.Version, op.Action, op.Group.Bytes(), op.Author.Bytes(), idBytes(after), hasRole(op.Context, RolePart), c.Key, c.Parts})
 }
 
 func idBytes(ids []authop.ID) [][]byte {
@@ -120,7 +127,7 @@ func ParseWrite(op *authop.Op) (*Envelope, error) {
 	for _, part := range payload.Parts {
 		id := authop.ID(part)
 		// A repeated part would let one small op stand for gigabytes.
-		if seen[id] || !IsEntry(op) {
+		if seen[id] || !IsEntry(op.Action, op.Context) {
 			return nil, fmt.Errorf("%w: its list of parts is invalid", ErrBadContent)
 		}
 		seen[id] = true
@@ -129,9 +136,16 @@ func ParseWrite(op *authop.Op) (*Envelope, error) {
 	return envelope, nil
 }
 
-// HasPart reports whether op is fit to be one of the envelope's parts.
-func (e *Envelope) HasPart(op *authop.Op) bool {
-	return hasRole(op, RolePart) && op.Group == e.op.Group && op.Author == e.op.Author
+// CheckParts reports an error unless each part was written as one, by the same
+// author, in the past of the envelope's op, whose id is given.
+func (e *Envelope) CheckParts(view *graph.View, id authop.ID) error {
+	for _, partID := range e.Parts {
+		part, _ := view.Op(partID)
+		if !hasRole(part.Context, RolePart) || part.Author != e.op.Author || !view.InPast(partID, id) {
+			return fmt.Errorf("%w: op %s is not one of its parts", ErrBadContent, partID.Short())
+		}
+	}
+	return nil
 }
 
 // Decrypt returns the content of one op, without that of its parts.

@@ -74,7 +74,7 @@ func (p *pass) renewBelow(a *audience, line lineage) error {
 	}
 	var own []*audience
 	for _, group := range p.view.Above(p.self.id) {
-		if group != line.group && a.has(group) && p.members(group).has(p.self.id) {
+		if _, isGroup := p.view.Group(group); isGroup && group != line.group && a.has(group) && p.members(group).has(p.self.id) {
 			own = append(own, p.members(group))
 		}
 	}

@@ -16,7 +16,6 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 )
 
@@ -127,7 +126,7 @@ func (p *pass) scan() {
 			group, _ := p.view.LogAt(p.scanned)
 			info, _ := p.view.Group(group)
 			p.postQuantum = info.Suite == authop.XWing
-		case p.carriesKeys(p.scanned):
+		case CarriesKeys(p.view, p.scanned):
 			group, _ := p.view.LogAt(p.scanned)
 			p.keyed[group] = true
 			p.unloaded = append(p.unloaded, p.view.IDAt(p.scanned))
@@ -139,11 +138,6 @@ func (p *pass) scan() {
 	if authChanged {
 		p.forgetAudiences()
 	}
-}
-
-func (p *pass) carriesKeys(index int) bool {
-	action := p.view.ActionAt(index)
-	return action == authop.Keys || action == authop.Write && p.view.OpAt(index).Context[RoleKey] == capability.Text(roleKeys)
 }
 
 // follow brings the index up to date with the view.
@@ -223,6 +217,26 @@ func (r *Ring) Decrypter(logs Logs, e *Envelope, now int64) (*Cipher, error) {
 
 // NeedsUpkeep reports whether reading has found something for [Ring.Tend] to do.
 func (r *Ring) NeedsUpkeep() bool { return len(r.wanted) > 0 }
+
+// Keyless returns a document's readers, other than groups, that have no key
+// of its suite.
+func (r *Ring) Keyless(logs Logs, doc agent.ID, now int64) (readers []agent.ID, err error) {
+	p := r.begin(logs, now, nil)
+	if err := p.follow(); err != nil {
+		return nil, err
+	}
+	info, _ := p.view.Group(doc)
+	a := p.readers(doc)
+	if a.has(anyone().id) {
+		return nil, nil
+	}
+	for _, id := range a.order {
+		if _, isGroup := p.view.Group(id); !isGroup && len(p.appendLeaves(nil, id, info.Suite)) == 0 {
+			readers = append(readers, id)
+		}
+	}
+	return readers, nil
+}
 
 // SuggestName records what a document's readers might call it. It is signed by
 // the document's root, and so by its creator alone.

@@ -89,12 +89,15 @@ func (p *pass) affected() (groups []agent.ID, spoiled map[agent.ID]bool) {
 	p.rotatedIn = map[agent.ID]bool{}
 	for index := p.tended; index < p.scanned; index++ {
 		group, log := p.view.LogAt(index)
-		if log != authop.ContentLog || p.carriesKeys(index) {
+		if log != authop.ContentLog || CarriesKeys(p.view, index) {
 			changed[group] = true
 		}
 		if p.keyed[group] && p.view.ActionAt(index).IsRemoval() && slices.Contains(own, p.view.OpAt(index).Author) {
 			spoiled[group] = true
 		}
+	}
+	for _, borrowed := range own[1:] {
+		changed[borrowed] = true
 	}
 	for k := range p.wanted {
 		changed[k.group] = true

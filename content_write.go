@@ -1,0 +1,186 @@
+package kith
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/keys"
+)
+
+// chunksPerCommit bounds the memory that a large write holds, and the time for
+// which it keeps others waiting.
+const chunksPerCommit = 16
+
+// A WriteOption changes what [Replica.Write] adds.
+type WriteOption func(*entryWriter)
+
+// Parents names the entries that a new one follows. Without it, an entry follows
+// all of the document's standing content.
+func Parents(entries ...OpID) WriteOption {
+	return func(w *entryWriter) { w.after, w.placed = slices.Clone(entries), true }
+}
+
+// InContext gives the values that the writer's caveats are tested against, such
+// as a path. They are not encrypted, since relays test them too.
+func InContext(values map[string]capability.Value) WriteOption {
+	return func(w *entryWriter) { w.context = maps.Clone(values) }
+}
+
+// Write adds an entry to a document and returns its id. The content is encrypted
+// so that exactly those who may read the document now, and those who are let in
+// later, can open it. Any keys that this takes are made and shared on the way.
+func (r *Replica) Write(ctx context.Context, doc ID, content []byte, options ...WriteOption) (OpID, error) {
+	return batchOf(ctx, r, func(b *Batch) (OpID, error) { return b.Write(doc, content, options...) })
+}
+
+// Write is [Replica.Write] within the batch.
+func (b *Batch) Write(doc ID, content []byte, options ...WriteOption) (id OpID, err error) {
+	chunks := slices.Collect(slices.Chunk(content, keys.ChunkSize))
+	if len(chunks) == 0 {
+		chunks = [][]byte{nil}
+	}
+	w := newEntryWriter(doc, options)
+	err = b.try(func() error {
+		id, err = w.add(b, chunks, true)
+		return err
+	})
+	return id, err
+}
+
+// WriteFrom is [Replica.Write] for content of up to 4 GiB, which it stores a few
+// megabytes at a time. The entry appears only once all of it is stored. If
+// WriteFrom fails, the parts stored so far stay in the log but are never read.
+func (r *Replica) WriteFrom(ctx context.Context, doc ID, content io.Reader, options ...WriteOption) (id OpID, err error) {
+	w := newEntryWriter(doc, options)
+	// Refuse before the content is taken, which may be someone's typing.
+	err = r.Inspect(ctx, func(view *graph.View) error {
+		_, err := w.draft(view, authop.Op{Author: r.Device(), Time: r.clock().Unix()})
+		return err
+	})
+	source := bufio.NewReader(content)
+	for ended := false; err == nil && !ended; {
+		var chunks [][]byte
+		if chunks, ended, err = readChunks(source); err == nil {
+			id, err = batchOf(ctx, r, func(b *Batch) (OpID, error) { return w.add(b, chunks, ended) })
+		}
+	}
+	if err != nil {
+		return OpID{}, err
+	}
+	return id, nil
+}
+
+func readChunks(source *bufio.Reader) (chunks [][]byte, ended bool, err error) {
+	for len(chunks) < chunksPerCommit && !ended {
+		chunk, err := io.ReadAll(io.LimitReader(source, keys.ChunkSize))
+		if ended = len(chunk) < keys.ChunkSize; err == nil && !ended {
+			if _, err = source.Peek(1); errors.Is(err, io.EOF) {
+				ended, err = true, nil
+			}
+		}
+		if err != nil {
+			return nil, false, fmt.Errorf("reading the content: %w", err)
+		}
+		chunks = append(chunks, chunk)
+	}
+	return chunks, ended, nil
+}
+
+// An entryWriter adds the ops of one entry: its parts, each after the one before,
+// and then the op that names them.
+type entryWriter struct {
+	doc     ID
+	context map[string]capability.Value
+	after   []OpID
+	placed  bool // after is set, if only to nothing
+	parts   []OpID
+}
+
+func newEntryWriter(doc ID, options []WriteOption) *entryWriter {
+	w := &entryWriter{doc: doc}
+	for _, option := range options {
+		option(w)
+	}
+	return w
+}
+
+func (w *entryWriter) add(b *Batch, chunks [][]byte, ends bool) (id OpID, err error) {
+	if len(w.parts)+len(chunks) > keys.MaxParts+1 {
+		return id, invalidContent("an entry has at most 4 GiB; split it into several")
+	}
+	ring, err := b.ring()
+	if err != nil {
+		return id, err
+	}
+	keyWriter := b.keyWriter()
+	keyWriter.context = w.context
+	for i, chunk := range chunks {
+		op, err := w.draft(b.view(), b.stamp(authop.Op{}))
+		if err != nil {
+			return id, err
+		}
+		// The key is chosen for each chunk, since a reader may be removed meanwhile.
+		cipher, err := ring.Encrypter(keyWriter, w.doc, b.now.Unix())
+		if err != nil {
+			return id, err
+		}
+		parts := w.parts
+		if !ends || i < len(chunks)-1 {
+			op.Context, parts = map[string]capability.Value{keys.RoleKey: capability.Text(keys.RolePart)}, nil
+			maps.Copy(op.Context, w.context)
+		}
+		op.Payload = cipher.Encrypt(&op, parts, chunk)
+		if id, err = b.Submit(op); err != nil {
+			return id, err
+		}
+		w.parts, w.after, w.placed = append(w.parts, id), []OpID{id}, true
+	}
+	return id, nil
+}
+
+// draft completes the next op, which has its author and time, but for its payload.
+func (w *entryWriter) draft(view *graph.View, op authop.Op) (authop.Op, error) {
+	if err := knownDocument(view, w.doc); err != nil {
+		return op, err
+	}
+	if _, reserved := w.context[keys.RoleKey]; reserved {
+		return op, invalidContent("the context key %q is reserved", keys.RoleKey)
+	}
+	if len(w.context) >= authop.MaxCaveats {
+		return op, invalidContent("a context has at most %d keys", authop.MaxCaveats-1)
+	}
+	for _, id := range w.after {
+		parent, err := knownOp(view, id)
+		if err != nil {
+			return op, err
+		}
+		if parent.Group != w.doc || parent.Action != authop.Write {
+			return op, invalidContent("op %s is not an entry of this document", id.Short())
+		}
+	}
+	op.Action, op.Group, op.Context = authop.Write, w.doc, w.context
+	op, err := view.Draft(op)
+	if w.placed {
+		op.After = slices.Compact(slices.SortedFunc(slices.Values(w.after), OpID.Compare))
+	}
+	return op, err
+}
+
+func knownDocument(view *graph.View, doc ID) error {
+	if info, known := view.Group(doc); known && info.Kind != authop.Document {
+		return invalidContent("%s is a group, and only a document has content", doc)
+	}
+	return knownGroup(view, doc)
+}
+
+func invalidContent(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrInvalid, fmt.Sprintf(format, args...))
+}

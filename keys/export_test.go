@@ -1,0 +1,194 @@
+package keys
+
+import (
+	"bytes"
+	"sync"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+)
+
+// made holds every secret that the tests' replicas have drawn, so that an
+// attacker can be given those of the keys that it made.
+var made struct {
+	sync.Mutex
+	unsorted []secret
+	byPublic map[string]*pair
+}
+
+func init() {
+	draw := newSecret
+	made.byPublic = map[string]*pair{}
+	newSecret = func() secret {
+		s := draw()
+		made.Lock()
+		defer made.Unlock()
+		made.unsorted = append(made.unsorted, s)
+		return s
+	}
+}
+
+// ForgetSecrets spares a later attack the secrets of a large test that has ended.
+func ForgetSecrets() {
+	made.Lock()
+	defer made.Unlock()
+	made.unsorted = nil
+}
+
+func madePair(public []byte) *pair {
+	made.Lock()
+	defer made.Unlock()
+	for _, s := range made.unsorted {
+		for suite := range authop.Suite(len(suites)) {
+			p := newPair(suite, s)
+			made.byPublic[string(p.public)] = p
+		}
+	}
+	made.unsorted = nil
+	return made.byPublic[string(public)]
+}
+
+// Attack returns the writes that an agent can decrypt with all of its device
+// keys, anyone's, and the secret of every key that it made. It shares nothing
+// with the ring but the formats: it heeds no rule, and tries every seal.
+func Attack(ops []*authop.Signed, attacker *agent.Key) map[authop.ID]bool {
+	return attack(ops, attacker, func(wire *wireKey) bool { return true })
+}
+
+// AttackWithRetiredKeys is Attack for a thief of the device keys that the victim
+// had before a generation.
+func AttackWithRetiredKeys(ops []*authop.Signed, victim *agent.Key, generation uint64) map[authop.ID]bool {
+	return attack(ops, victim, func(wire *wireKey) bool { return wire.Kind == deviceKey && wire.Generation < generation })
+}
+
+// Generation returns the highest generation of the device keys in an op.
+func Generation(op *authop.Signed) (generation uint64) {
+	if payload, err := decodeKeys(op.Payload); err == nil && op.Action == authop.Keys {
+		for _, wire := range payload.Keys {
+			generation = max(generation, wire.Generation)
+		}
+	}
+	return generation
+}
+
+func attack(ops []*authop.Signed, attacker *agent.Key, owns func(*wireKey) bool) map[authop.ID]bool {
+	type sealed struct {
+		key  keyID
+		data []byte
+	}
+	identity := NewIdentity(attacker, nil)
+	openKey, openPair := anyone().deviceKey(authop.XWing, 0)
+	known := map[keyID]*pair{
+		keyID(attacker.ID().Bytes()):        derivedPair(attacker.Secret()),
+		keyID(anyone().id.Bytes()):          derivedPair(anyone().seed()),
+		openKey.id(agent.ID{}, anyone().id): openPair,
+	}
+	definitions, sealedTo := map[keyID]wireKey{}, map[keyID][]sealed{}
+	note := func(key keyID, seals []wireSeal) {
+		for _, s := range seals {
+			sealedTo[keyID(s.To)] = append(sealedTo[keyID(s.To)], sealed{key, s.Sealed})
+		}
+	}
+	for _, op := range ops {
+		payload, err := decodeKeys(op.Payload)
+		if err != nil {
+			continue
+		}
+		for _, wire := range payload.Keys {
+			id := wire.id(op.Group, op.Author)
+			definitions[id] = wire
+			note(id, wire.Seals)
+			switch {
+			case op.Author != attacker.ID() || !owns(&wire):
+			case wire.Kind == deviceKey:
+				_, known[id] = identity.deviceKey(wire.Suite, wire.Generation)
+			case wire.Kind == writerKey:
+				_, known[id] = identity.writerKey(op.Group, wire.Suite, wire.Generation, wire.Epoch)
+			case madePair(wire.Public) != nil:
+				known[id] = madePair(wire.Public)
+			}
+		}
+		for _, share := range payload.Shares {
+			note(keyID(share.Key), share.Seals)
+		}
+	}
+	var queue []keyID
+	for id := range known {
+		queue = append(queue, id)
+	}
+	for ; len(queue) > 0; queue = queue[1:] {
+		for _, s := range sealedTo[queue[0]] {
+			if wire := definitions[s.key]; known[s.key] == nil {
+				if opened, err := known[queue[0]].open(wire.Suite, wire.Public, sealInfo(s.key, queue[0]), s.data); err == nil {
+					known[s.key], queue = opened, append(queue, s.key)
+				}
+			}
+		}
+	}
+	opened := map[authop.ID]bool{}
+	for _, op := range ops {
+		if envelope, err := ParseWrite(&op.Op); err == nil && known[keyID(envelope.payload.Key)] != nil {
+			id := keyID(envelope.payload.Key)
+			_, err := newCipher(id, known[id].secret).Decrypt(envelope)
+			opened[op.ID] = err == nil
+		}
+	}
+	return opened
+}
+
+// Spoil returns a key payload in which the seals to one agent's derived key hold
+// another secret than they should, or, if garbled, nothing that opens.
+func Spoil(op *authop.Op, victim agent.ID, garbled bool) []byte {
+	payload := must(decodeKeys(op.Payload))
+	spoil := func(id keyID, seals []wireSeal) {
+		for i, s := range seals {
+			if !bytes.Equal(s.To, victim.Bytes()) {
+				continue
+			}
+			seals[i].Sealed = must(sealSecret(authop.X25519, derivedPublic(victim), sealInfo(id, keyID(s.To)), secret{1}))
+			if garbled {
+				seals[i].Sealed[40] ^= 1
+			}
+		}
+	}
+	for _, wire := range payload.Keys {
+		spoil(wire.id(op.Group, op.Author), wire.Seals)
+	}
+	for _, share := range payload.Shares {
+		spoil(keyID(share.Key), share.Seals)
+	}
+	return encode(payload)
+}
+
+// FalseShare returns a key payload that claims to seal a write's key to an agent.
+func FalseShare(write *authop.Op, to agent.ID) []byte {
+	seal := wireSeal{To: to.Bytes(), Sealed: make([]byte, suites[authop.X25519].sealSize)}
+	share := wireShare{Key: must(decodeContent(write.Payload)).Key, Seals: []wireSeal{seal}}
+	return encode(&keyPayload{Version: formatVersion, Shares: []wireShare{share}})
+}
+
+// WithFalseCitation returns a key payload that also cites an op that does not exist.
+func WithFalseCitation(op *authop.Op, group agent.ID) []byte {
+	payload := must(decodeKeys(op.Payload))
+	payload.Cites = append(payload.Cites, wireCite{Group: group.Bytes(), Op: filled(9)})
+	return encode(payload)
+}
+
+// UnusableDeviceKey returns a key payload that publishes a point of small order.
+func UnusableDeviceKey() []byte {
+	return encode(&keyPayload{Version: formatVersion, Keys: []wireKey{{Kind: deviceKey, Generation: 1, Public: make([]byte, 32)}}})
+}
+
+// SealsClassically reports whether an op holds an X25519 key or a seal to one.
+func SealsClassically(op *authop.Signed) bool {
+	payload, err := decodeKeys(op.Payload)
+	if err != nil {
+		return false
+	}
+	postQuantum := func(s wireSeal) bool { return len(s.Sealed) == suites[authop.XWing].sealSize }
+	return !all(payload.Keys, func(k wireKey) bool { return k.Suite == authop.XWing && all(k.Seals, postQuantum) }) ||
+		!all(payload.Shares, func(s wireShare) bool { return all(s.Seals, postQuantum) })
+}
+
+// KeyOf returns the id of the key that a write names.
+func KeyOf(write *authop.Signed) string { return string(must(decodeContent(write.Payload)).Key) }
