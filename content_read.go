@@ -150,7 +150,7 @@ func (e *entryReader) deliver(choose func(*graph.View) []int) error {
 				continue
 			}
 			due := dueEntry{index: index, depth: op.Depth, Entry: Entry{
-				ID: op.ID, Notice: notice, Author: op.Author, Time: time.Unix(op.Time, 0).UTC(),
+				ID: op.ID, Notice: notice, Author: op.Author, Time: claimedTime(op.Time),
 				Parents: parents.of(&op), Context: maps.Clone(op.Context), r: e.r,
 			}}
 			if notice == Voided {
@@ -180,6 +180,12 @@ func (e *entryReader) deliver(choose func(*graph.View) []int) error {
 		}
 	}
 	return nil
+}
+
+// claimedTime keeps an author's claim to the years that JSON can hold.
+func claimedTime(unix int64) time.Time {
+	const endOfYear9999 = 253402300799
+	return time.Unix(min(max(unix, 0), endOfYear9999), 0).UTC()
 }
 
 // noticeFor returns what the caller has yet to be told about an op, if anything.

@@ -36,12 +36,13 @@ func WithEncryptionSecret(secret []byte) Option {
 }
 
 // Named gives a new document a name that its readers can see and its relays
-// cannot. See [Replica.SuggestedName].
+// cannot; see [Replica.SuggestedName]. A plain group has no key to hide a name
+// with, and records none.
 func Named(name string) CreateOption {
 	return func(c *creation) {
 		c.then = append(c.then, func(b *Batch, c *creation) error {
 			if c.init.Kind != authop.Document {
-				return invalidContent("only a document can carry a name")
+				return nil
 			}
 			ring, err := b.ring()
 			if err != nil {
