@@ -1,0 +1,168 @@
+// Package intake decides which of a peer's ops a replica will store, and takes
+// them in. Sync and the HTTP API both use it, so one quota covers both.
+//
+// Ops are never refused for who signed them or for being void: the losing side
+// of a duel must be heard. What is limited is how much each peer may bring.
+package intake
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
+)
+
+// Why a valid op is not stored.
+var (
+	ErrNotAllowed = errors.New("this node stores new groups only for the members of certain groups")
+	ErrQuota      = errors.New("over the storage quota")
+
+	errUnwanted = errors.New("an introduction of no use here")
+)
+
+// Policy says how much a replica stores for a peer.
+type Policy struct {
+	// Allow, if not empty, makes a guest of every peer that may pull none of
+	// these groups. A guest can only add to groups that are here, or that those grant to.
+	Allow []agent.ID
+	// Quota bounds a peer's bytes. If negative there is no bound.
+	Quota int64
+	// GuestQuota bounds a guest's bytes, and those that any peer brings to groups that it is no longer in.
+	GuestQuota int64
+}
+
+// An Intake takes ops from one peer for the length of one stream or request.
+// It is not safe for concurrent use.
+type Intake struct {
+	replica *kith.Replica
+	policy  Policy
+	keys    []agent.ID
+	account *Account
+
+	// pushed says that the peer has sent more than its introduction.
+	pushed bool
+	// grants are those taken whose subject's history may still be refused.
+	grants   map[grant]bool
+	aside    []asideOp
+	asideLen int
+	dropped  error
+}
+
+type grant struct{ group, author, subject agent.ID }
+
+type asideOp struct {
+	group        agent.ID
+	data         []byte
+	introduction bool
+	reason       error
+}
+
+// New returns an intake for a peer that speaks for keys. The first is the one that it connected with.
+func New(replica *kith.Replica, policy Policy, account *Account, keys ...agent.ID) *Intake {
+	policy.Quota = cmp.Or(policy.Quota, DefaultQuota)
+	policy.GuestQuota = cmp.Or(policy.GuestQuota, DefaultGuestQuota)
+	return &Intake{replica: replica, policy: policy, keys: keys, account: account, grants: map[grant]bool{}}
+}
+
+// Take ingests ops under the policy. The report's IDs also list earlier ops that
+// were set aside and have now been taken. When the peer has sent all that it
+// has, the caller must call Complete and save the account.
+func (in *Intake) Take(ctx context.Context, ops [][]byte) (kith.Report, error) {
+	in.pushed = true
+	return in.take(ctx, ops, false)
+}
+
+// TakeIntroduction is Take for the history of the peer's own person, which it
+// sends in case that proves its access. It is kept only if it is of use here.
+func (in *Intake) TakeIntroduction(ctx context.Context, ops [][]byte) (kith.Report, error) {
+	return in.take(ctx, ops, true)
+}
+
+// Complete says that the peer has sent all that it has, so that a witness may vouch.
+func (in *Intake) Complete(ctx context.Context) error {
+	return in.replica.Complete(ctx, in.keys[0].String())
+}
+
+// Refusal returns ErrNotAllowed or ErrQuota if an op other than the introduction has been left out.
+func (in *Intake) Refusal() error {
+	for _, op := range in.aside {
+		if !op.introduction {
+			return op.reason
+		}
+	}
+	return in.dropped
+}
+
+func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
+	if err := in.account.load(ctx); err != nil {
+		return kith.Report{}, err
+	}
+	report, err := in.ingest(ctx, ops, introduction)
+	// The ops that show a right to store can come after those that need it.
+	for err == nil && len(in.aside) > 0 {
+		var due [][]byte
+		if due, err = in.reconsider(ctx); err != nil || len(due) == 0 {
+			break
+		}
+		var again kith.Report
+		again, err = in.ingest(ctx, due, false)
+		report.Added += again.Added
+		report.IDs = append(report.IDs, again.IDs...)
+		report.Failures = append(report.Failures, again.Failures...)
+		report.Failed = max(report.Failed-len(due), 0) + again.Failed
+		if again.Failed == len(due) {
+			break
+		}
+	}
+	if _, unsaved := in.account.used(); err == nil && unsaved.total > maxUnsaved {
+		err = in.account.Save(ctx)
+	}
+	return report, err
+}
+
+func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
+	j := in.newJudge()
+	return in.replica.Ingest(ctx, in.keys[0].String(), ops, kith.Filter(func(v *graph.View, op *authop.Signed) error {
+		cost, err := j.price(v, op.Group, len(op.Bytes), introduction)
+		if err != nil {
+			in.setAside(asideOp{op.Group, op.Bytes, introduction, err})
+			return err
+		}
+		in.account.charge(cost)
+		if op.Action.IsGrant() && j.guest {
+			in.grants[grant{op.Group, op.Author, op.Subject}] = true
+		}
+		return nil
+	}))
+}
+
+func (in *Intake) setAside(op asideOp) {
+	if in.asideLen+len(op.data) > maxSetAside {
+		in.dropped = op.reason
+		return
+	}
+	op.data = bytes.Clone(op.data)
+	in.aside, in.asideLen = append(in.aside, op), in.asideLen+len(op.data)
+}
+
+// reconsider takes back the ops set aside that would now be stored.
+func (in *Intake) reconsider(ctx context.Context) (due [][]byte, err error) {
+	j := in.newJudge()
+	err = in.replica.Inspect(ctx, func(v *graph.View) error {
+		in.aside = slices.DeleteFunc(in.aside, func(op asideOp) bool {
+			_, refusal := j.price(v, op.group, len(op.data), op.introduction)
+			if refusal == nil {
+				due, in.asideLen = append(due, op.data), in.asideLen-len(op.data)
+			}
+			return refusal == nil
+		})
+		return nil
+	})
+	return due, err
+}

@@ -1,0 +1,83 @@
+package intake
+
+import (
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
+)
+
+// A judge applies the policy to one batch, and remembers what it has looked up.
+type judge struct {
+	*Intake
+	now int64
+
+	guest bool
+	// above holds the groups that have ever granted the peer anything.
+	above map[agent.ID]bool
+	// expected holds the subjects of grants that wait for their subject's history.
+	expected map[agent.ID]bool
+	groups   map[agent.ID]groupVerdict
+}
+
+type groupVerdict struct{ known, former bool }
+
+func (in *Intake) newJudge() *judge { return &judge{Intake: in, now: in.replica.Now().Unix()} }
+
+// price returns what storing an op of a group costs the peer, or why it is refused.
+func (j *judge) price(v *graph.View, group agent.ID, size int, introduction bool) (cost usage, err error) {
+	if j.groups == nil {
+		j.survey(v)
+	}
+	verdict, ok := j.groups[group]
+	if !ok {
+		verdict = j.look(v, group)
+		j.groups[group] = verdict
+	}
+	switch {
+	case verdict.known:
+	case j.guest:
+		return cost, ErrNotAllowed
+	case introduction && len(j.above) == 0 && !j.pushed:
+		return cost, errUnwanted
+	}
+	if j.policy.Quota >= 0 {
+		cost.total = int64(size)
+	}
+	if j.policy.GuestQuota >= 0 && (j.guest || verdict.former) {
+		cost.guest = int64(size)
+	}
+	used, _ := j.account.used()
+	if after := used.plus(cost); cost.total > 0 && after.total > j.policy.Quota || cost.guest > 0 && after.guest > j.policy.GuestQuota {
+		return cost, ErrQuota
+	}
+	return cost, nil
+}
+
+func (j *judge) survey(v *graph.View) {
+	j.groups, j.above, j.expected = map[agent.ID]groupVerdict{}, map[agent.ID]bool{}, map[agent.ID]bool{}
+	j.guest = len(j.policy.Allow) > 0 && !slices.ContainsFunc(j.keys, func(key agent.ID) bool {
+		return share.Member(v, key, j.policy.Allow, j.now)
+	})
+	for _, id := range v.Above(j.keys...) {
+		if !slices.Contains(j.keys, id) {
+			j.above[id] = true
+		}
+	}
+	for g := range j.grants {
+		if v.Holds(g.group, g.author, capability.Pull, share.Query(j.now)) {
+			j.expected[g.subject] = true
+		}
+	}
+}
+
+func (j *judge) look(v *graph.View, group agent.ID) (verdict groupVerdict) {
+	_, held := v.Group(group)
+	verdict.known = held || j.expected[group] || slices.Contains(j.policy.Allow, group) || len(v.Above(group)) > 1
+	verdict.former = j.above[group] && !slices.ContainsFunc(j.keys, func(key agent.ID) bool {
+		return v.Holds(group, key, capability.Pull, share.Query(j.now))
+	})
+	return verdict
+}

@@ -1,0 +1,13 @@
+package intake
+
+const (
+	// DefaultQuota and DefaultGuestQuota stand in for zeros in a Policy.
+	DefaultQuota      = 1 << 30
+	DefaultGuestQuota = 16 << 20
+
+	// maxSetAside bounds the bytes of refused ops that are kept in memory, in
+	// case later ops from the same peer show that they should be taken.
+	maxSetAside = 4 << 20
+	// maxUnsaved is how many bytes a peer may store before its account is written.
+	maxUnsaved = 16 << 20
+)

@@ -1,0 +1,177 @@
+// Package share decides which ops a peer may be sent. Sync, bundles made for an
+// agent and the HTTP API all ask it, so that they cannot disagree.
+//
+// A peer may be sent, for each target that it may pull, all three of that
+// target's logs, and the auth and key logs of every agent that was ever granted
+// anything below it. Cut and void grants count, because what stands in the
+// target can turn on them. Where it may no longer pull, it may be sent the op
+// that cut it off, with what that op depends on.
+//
+// Whatever an op in such a set depends on is in the set too.
+package share
+
+import (
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/bitset"
+)
+
+var anyone = agent.Anyone().ID()
+
+// Query is how the right to pull is asked about at a time in Unix seconds.
+func Query(now int64) graph.Query {
+	return graph.Query{Context: capability.Context{Time: now, TimeOnly: true}}
+}
+
+// Member reports whether an agent may pull one of the groups or, if none is
+// given, any at all. What is open to `anyone` makes nobody a member.
+func Member(v *graph.View, id agent.ID, groups []agent.ID, now int64) bool {
+	switch {
+	case id == anyone:
+		return false
+	case len(groups) == 0:
+		return len(v.Reach(id, Query(now))) > 0
+	}
+	return slices.ContainsFunc(groups, func(group agent.ID) bool { return v.Holds(group, id, capability.Pull, Query(now)) })
+}
+
+// For returns, in causal order, the indexes of the ops that an agent may be
+// sent. If targets are given it keeps to those, which may be public ones too.
+func For(v *graph.View, id agent.ID, now int64, targets ...agent.ID) []int {
+	offer := NewOffer([]agent.ID{id}, targets)
+	offer.only = len(targets) > 0
+	offer.Update(v, now)
+	return slices.Collect(offer.Ops().All())
+}
+
+// An Offer is the set of ops that one peer may be sent, kept up to date as the
+// graph grows. It is not safe for concurrent use.
+type Offer struct {
+	keys, wanted []agent.ID
+	only         bool // nothing but the wanted targets
+	shown        agent.ID
+
+	ops bitset.Set
+	// logs holds the groups whose logs are offered, and whether that includes content.
+	logs     map[agent.ID]bool
+	cutoffs  []int
+	stranger bool
+
+	// The offer covers so many ops, and is right for times from since and before until.
+	length       int
+	since, until int64
+}
+
+// NewOffer returns the offer for a peer that speaks for keys and asks by id for
+// the wanted public targets. It is empty until Update.
+func NewOffer(keys, wanted []agent.ID) *Offer {
+	// Everybody has this key, so what it reaches must not be listed.
+	keys = slices.DeleteFunc(slices.Clone(keys), func(id agent.ID) bool { return id == anyone })
+	return &Offer{keys: keys, wanted: wanted, logs: map[agent.ID]bool{}}
+}
+
+// Show adds a person's auth log, which is what their card holds, from the next Update on.
+func (o *Offer) Show(person agent.ID) { o.shown, o.until = person, o.since }
+
+// Ops returns the indexes of the ops on offer. The caller must not change the set.
+func (o *Offer) Ops() *bitset.Set { return &o.ops }
+
+// Stranger reports whether no group here has ever granted the peer anything.
+func (o *Offer) Stranger() bool { return o.stranger }
+
+// Update brings the offer up to date with the view, at a time in Unix seconds.
+// New content alone costs no walk of the peer's collection.
+func (o *Offer) Update(v *graph.View, now int64) {
+	again := now < o.since || now >= o.until
+	for i := o.length; i < v.Len() && !again; i++ {
+		_, log := v.LogAt(i)
+		again = log == authop.AuthLog
+	}
+	if again {
+		o.survey(v, now)
+	}
+	for i := o.length; i < v.Len(); i++ {
+		group, log := v.LogAt(i)
+		if content, ok := o.logs[group]; ok && (content || log != authop.ContentLog) {
+			o.ops.Add(i)
+		}
+	}
+	o.length = v.Len()
+}
+
+// survey finds afresh which logs are on offer, and offers what those that are new to it hold.
+func (o *Offer) survey(v *graph.View, now int64) {
+	targets, cutoffs := o.rights(v, Query(now))
+	logs := make(map[agent.ID]bool, len(targets))
+	for _, id := range v.Below(targets...) {
+		if _, isGroup := v.Group(id); isGroup {
+			logs[id] = false
+		}
+	}
+	for _, id := range targets {
+		logs[id] = true
+	}
+
+	shrunk := !slices.Equal(cutoffs, o.cutoffs)
+	for id, hadContent := range o.logs {
+		content, ok := logs[id]
+		shrunk = shrunk || !ok || hadContent && !content
+	}
+	if shrunk {
+		o.ops.Clear()
+		clear(o.logs)
+		o.add(v.WithDependencies(cutoffs))
+	}
+	for id, content := range logs {
+		hadContent, had := o.logs[id]
+		if !had {
+			o.add(v.Log(id, authop.AuthLog))
+			o.add(v.Log(id, authop.KeyLog))
+		}
+		if content && !hadContent {
+			o.add(v.Log(id, authop.ContentLog))
+		}
+	}
+	if !o.shown.IsZero() {
+		o.add(v.WithDependencies(v.Log(o.shown, authop.AuthLog)))
+	}
+	o.logs, o.cutoffs, o.since, o.until = logs, cutoffs, now, v.SteadyUntil(now)
+}
+
+// rights returns the targets that the peer may pull, and the ops that cut it off from others.
+func (o *Offer) rights(v *graph.View, q graph.Query) (targets []agent.ID, cutoffs []int) {
+	for _, key := range o.keys {
+		if _, isGroup := v.Group(key); isGroup {
+			targets = append(targets, key)
+		}
+		for _, access := range v.Reach(key, q) {
+			targets = append(targets, access.Target)
+		}
+		cutoffs = append(cutoffs, v.Cutoffs(key, q)...)
+	}
+	o.stranger = len(targets)+len(cutoffs) == 0 && !slices.ContainsFunc(o.keys, func(key agent.ID) bool { return len(v.Above(key)) > 1 })
+	if o.only {
+		below := v.Below(o.wanted...)
+		targets = slices.DeleteFunc(targets, func(id agent.ID) bool { return !slices.Contains(o.wanted, id) })
+		cutoffs = slices.DeleteFunc(cutoffs, func(i int) bool {
+			group, _ := v.LogAt(i)
+			return !slices.Contains(below, group)
+		})
+	}
+	for _, id := range o.wanted {
+		if _, isGroup := v.Group(id); isGroup && v.Holds(id, anyone, capability.Pull, q) {
+			targets = append(targets, id)
+		}
+	}
+	return targets, cutoffs
+}
+
+func (o *Offer) add(indexes []int) {
+	for _, i := range indexes {
+		o.ops.Add(i)
+	}
+}
