@@ -1,0 +1,183 @@
+package sync
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/bitset"
+	"github.com/kith/kith/sync/internal/reconcile"
+	"github.com/kith/kith/sync/internal/wire"
+)
+
+// permission is what a key signs to let the dialer ask in its name at one listener.
+func permission(dialer, listener agent.ID) []byte {
+	return listener.AppendBytes(dialer.AppendBytes([]byte("kith/sync-as/1\x00")))
+}
+
+// blind lets only someone who already has a person's id recognise it.
+func blind(salt reconcile.Salt, person agent.ID) []byte {
+	sum := sha256.Sum256(person.AppendBytes(append([]byte("kith/sync-person/1\x00"), salt[:]...)))
+	return sum[:16]
+}
+
+// answer conducts the listener's side of a stream.
+func (c *session) answer(ctx context.Context) error {
+	hello, err := c.readHello(ctx)
+	if err != nil {
+		return err
+	}
+	owed := true
+	for round := 1; ; round++ {
+		frame, err := c.link.receive(ctx)
+		switch {
+		case !owed && errors.Is(err, errClosed):
+			c.totals.exchanges.Add(1)
+			return nil
+		case err != nil:
+			return err
+		case !owed && hello.Live && frame.Kind == wire.KindPing:
+			c.totals.exchanges.Add(1)
+			c.logStats(slog.LevelInfo, "synced", nil)
+			return c.stayLive(ctx)
+		case round > maxRounds+1:
+			return misbehaved("more than %d rounds", maxRounds+1)
+		}
+		theirs, err := c.receiveTurn(ctx, frame, round == 1)
+		if err == nil {
+			err = c.screen(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		c.stats.RoundTrips++
+		var ours step
+		if round == 1 {
+			ours, err = c.welcome(ctx, hello, theirs)
+		} else {
+			ours, err = c.compare(theirs.step)
+		}
+		if err != nil {
+			return err
+		}
+		if self := c.replica.Self(); bytes.Equal(theirs.end.Person, self.Bytes()) {
+			c.offer.Show(self)
+		}
+		owed = ours.wantsAnswer()
+		if err := c.reply(ctx, ours); err != nil {
+			return err
+		}
+	}
+}
+
+func (c *session) readHello(ctx context.Context) (hello wire.Hello, err error) {
+	frame, err := c.link.receive(ctx)
+	if err != nil {
+		return hello, err
+	}
+	if err := wire.Decode(frame, &hello); err != nil {
+		return hello, misbehaved("%w", err)
+	}
+	if hello.Version < wire.Version {
+		return hello, fmt.Errorf("%w: the peer speaks version %d at most", ErrVersion, hello.Version)
+	}
+	if len(hello.Salt) != len(c.salt) || len(hello.Keys) > wire.MaxKeys {
+		return hello, misbehaved("a hello with a bad salt or more than %d keys", wire.MaxKeys)
+	}
+	c.salt = reconcile.Salt(hello.Salt)
+
+	keys := []agent.ID{c.peer}
+	for _, key := range hello.Keys {
+		id, err := agent.FromBytes(key.ID)
+		if err == nil {
+			err = agent.Verify(id, permission(c.peer, c.replica.Device()), key.Signature)
+		}
+		if err != nil {
+			return hello, misbehaved("it claims to speak for another key: %w", err)
+		}
+		keys = append(keys, id)
+	}
+	wanted := make([]agent.ID, len(hello.Wanted))
+	for i, raw := range hello.Wanted {
+		if wanted[i], err = agent.FromBytes(raw); err != nil {
+			return hello, misbehaved("it asks for something that is no id: %w", err)
+		}
+	}
+	c.meet(keys, wanted)
+
+	c.held = &bitset.Set{}
+	if hello.Mark != 0 {
+		m, err := c.recall(ctx)
+		if err != nil {
+			return hello, err
+		}
+		if m.mark == hello.Mark {
+			c.mark, c.held, c.marked = m.mark, m.held, m.held.Len()
+		}
+	}
+	return hello, nil
+}
+
+// welcome opens the listener's first turn, and returns its step of the comparison.
+func (c *session) welcome(ctx context.Context, hello wire.Hello, theirs turn) (step, error) {
+	if err := c.snapshot(ctx); err != nil {
+		return step{}, err
+	}
+	welcome := wire.Welcome{Version: wire.Version, Resumed: c.mark != 0}
+	if self := c.replica.Self(); self != c.replica.Device() {
+		welcome.Person = blind(c.salt, self)
+	}
+	if err := c.link.send(wire.Encode(&welcome)); err != nil {
+		return step{}, err
+	}
+	if hello.Mark != c.mark {
+		// The dialer's summary left out what it remembers, so it is of no use.
+		return c.describe(reconcile.FirstSymbols), nil
+	}
+	return c.compare(theirs.step)
+}
+
+// reply sends the rest of a turn.
+func (c *session) reply(ctx context.Context, ours step) (err error) {
+	settled := c.compared && !ours.wantsAnswer()
+	if settled && !c.outsider() {
+		// First, so that a witness's vouches go out in this very turn.
+		if err := c.intake.Complete(ctx); err != nil {
+			return err
+		}
+	}
+	if c.compared {
+		if err := c.sendPending(ctx); err != nil {
+			return err
+		}
+	}
+	var end wire.End
+	if err := refusal(c.intake); err != nil {
+		end.Refused, _ = codeFor(err)
+		c.logStats(slog.LevelWarn, "ops refused", err)
+	}
+	// A stranger leaves no trace, as anybody can make a key.
+	if settled && c.allAdmitted() && !c.offer.Stranger() {
+		if c.mark == 0 || c.held.Len() != c.marked {
+			if err := c.remark(ctx); err != nil {
+				return err
+			}
+		}
+		end.Mark = c.mark
+	}
+	return c.endTurn(ours, end)
+}
+
+func (c *session) remark(ctx context.Context) error {
+	var raw [8]byte
+	if _, err := io.ReadFull(c.random, raw[:]); err != nil {
+		return err
+	}
+	return c.remember(ctx, binary.BigEndian.Uint64(raw[:])|1<<63)
+}

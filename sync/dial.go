@@ -1,0 +1,232 @@
+package sync
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/bitset"
+	"github.com/kith/kith/sync/internal/reconcile"
+	"github.com/kith/kith/sync/internal/wire"
+)
+
+// dial conducts the dialer's side of a stream.
+func (c *session) dial(ctx context.Context) error {
+	welcome, err := c.greet(ctx)
+	if err != nil {
+		return err
+	}
+	var refused error
+	for round := 1; ; round++ {
+		frame, err := c.link.receive(ctx)
+		if err != nil {
+			return err
+		}
+		c.stats.RoundTrips++
+		theirs, err := c.receiveTurn(ctx, frame, false)
+		if err != nil {
+			return err
+		}
+		ours, err := c.compare(theirs.step)
+		if err != nil {
+			return err
+		}
+		if theirs.end.Refused != 0 {
+			refused = stopped(theirs.end.Refused)
+		}
+		if err := c.conclude(ctx, theirs, ours); err != nil {
+			return err
+		}
+
+		var end wire.End
+		if round == 1 {
+			if end.Person, err = c.missingPerson(ctx, welcome.Person); err != nil {
+				return err
+			}
+		}
+		unsent, err := c.pending(ctx, 1)
+		if err != nil {
+			return err
+		}
+		settled := ours.kind == wire.StepNone && len(theirs.Tags) == 0 && end.Person == nil
+		if settled && (unsent == 0 || round >= maxRounds) {
+			break
+		}
+		if round > maxRounds {
+			return misbehaved("the exchange had not settled after %d rounds", maxRounds)
+		}
+		if c.compared {
+			if err := c.sendPending(ctx); err != nil {
+				return err
+			}
+		}
+		if err := c.endTurn(ours, end); err != nil {
+			return err
+		}
+	}
+	return c.hangUpOrStay(ctx, refused)
+}
+
+// greet sends the first turn and reads the welcome.
+func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
+	hello, err := c.hello(ctx)
+	if err != nil {
+		return welcome, err
+	}
+	c.meet([]agent.ID{c.peer}, c.request.wanted)
+	c.held = &bitset.Set{}
+	if !c.request.full {
+		m, err := c.recall(ctx)
+		if err != nil {
+			return welcome, err
+		}
+		c.mark, c.held, c.marked = m.mark, m.held, m.held.Len()
+	}
+	hello.Mark = c.mark
+	introduction, err := c.introduction(ctx)
+	if err != nil {
+		return welcome, err
+	}
+	c.held.AddAll(introduction)
+	if err := c.snapshot(ctx); err != nil {
+		return welcome, err
+	}
+	if err := c.link.send(wire.Encode(&hello)); err != nil {
+		return welcome, err
+	}
+	if _, err := c.sendOps(ctx, slices.Collect(introduction.All())); err != nil {
+		return welcome, err
+	}
+	if err := c.endTurn(c.describe(reconcile.FirstSymbols), wire.End{}); err != nil {
+		return welcome, err
+	}
+
+	frame, err := c.link.receive(ctx)
+	if err != nil {
+		return welcome, err
+	}
+	if err := wire.Decode(frame, &welcome); err != nil {
+		return welcome, misbehaved("%w", err)
+	}
+	if welcome.Version != wire.Version {
+		return welcome, fmt.Errorf("%w: the peer chose version %d", ErrVersion, welcome.Version)
+	}
+	if c.mark != 0 && !welcome.Resumed {
+		c.mark, c.held = 0, introduction
+		err = c.snapshot(ctx)
+	}
+	return welcome, err
+}
+
+func (c *session) hello(ctx context.Context) (wire.Hello, error) {
+	hello := wire.Hello{Version: wire.Version, Salt: c.salt[:], Live: c.request.live}
+	if _, err := io.ReadFull(c.random, c.salt[:]); err != nil {
+		return hello, err
+	}
+	signers := slices.Clone(c.request.as)
+	if c.request.dialer != c.replica.Device() {
+		signers = append(signers, c.replica.Signer())
+	}
+	if len(signers) > wire.MaxKeys || len(c.request.wanted) > wire.MaxWanted {
+		return hello, fmt.Errorf("an exchange can speak for %d keys and ask for %d targets at most", wire.MaxKeys, wire.MaxWanted)
+	}
+	for _, signer := range signers {
+		signature, err := signer.Sign(ctx, permission(c.request.dialer, c.peer))
+		if err != nil {
+			return hello, fmt.Errorf("sign as %s: %w", signer.ID(), err)
+		}
+		hello.Keys = append(hello.Keys, wire.Key{ID: signer.ID().Bytes(), Signature: signature})
+	}
+	for _, id := range c.request.wanted {
+		hello.Wanted = append(hello.Wanted, id.Bytes())
+	}
+	return hello, nil
+}
+
+// introduction returns the part of this person's history that the peer would
+// not otherwise be offered. Whoever was added by id alone has no other way to
+// show that this device is theirs.
+func (c *session) introduction(ctx context.Context) (*bitset.Set, error) {
+	self, unsent := c.replica.Self(), &bitset.Set{}
+	if c.request.wary || self == c.replica.Device() {
+		return unsent, nil
+	}
+	var indexes []int
+	err := c.inspect(ctx, func(v *graph.View) {
+		indexes = slices.DeleteFunc(v.WithDependencies(v.Log(self, authop.AuthLog)), func(i int) bool {
+			return c.offer.Ops().Has(i) || c.held.Has(i)
+		})
+		if slices.ContainsFunc(v.Log(self, authop.AuthLog), func(i int) bool { return !c.offer.Ops().Has(i) }) {
+			c.offer.Show(self)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	// What does not fit in the first turn follows in the second.
+	ops, err := c.replica.Encoded(ctx, indexes[:min(len(indexes), sendBatchOps)])
+	for i, size := 0, 0; i < len(ops); i++ {
+		if size += len(ops[i]) + 4; size > maxIntroduction {
+			break
+		}
+		unsent.Add(indexes[i])
+	}
+	return unsent, err
+}
+
+// missingPerson returns the id of the listener's person if some grant here
+// names it and nothing here shows that the listener is one of its devices.
+func (c *session) missingPerson(ctx context.Context, blinded []byte) (person []byte, err error) {
+	if len(blinded) == 0 || c.request.wary {
+		return nil, nil
+	}
+	matches := func(id agent.ID) bool { return slices.Equal(blind(c.salt, id), blinded) }
+	err = c.replica.Inspect(ctx, func(v *graph.View) error {
+		if slices.ContainsFunc(v.Above(c.peer), matches) {
+			return nil
+		}
+		agents := v.Agents()
+		if i := slices.IndexFunc(agents, matches); i >= 0 {
+			person = agents[i].Bytes()
+		}
+		return nil
+	})
+	return person, err
+}
+
+// conclude does what is due after a turn of the listener's that leaves it owing nothing.
+func (c *session) conclude(ctx context.Context, theirs turn, ours step) error {
+	if !c.compared || ours.wantsAnswer() {
+		return nil
+	}
+	if err := c.intake.Complete(ctx); err != nil {
+		return err
+	}
+	if mark := theirs.end.Mark; mark != 0 && c.allAdmitted() && (mark != c.mark || c.held.Len() != c.marked) {
+		return c.remember(ctx, mark)
+	}
+	return nil
+}
+
+func (c *session) hangUpOrStay(ctx context.Context, refused error) error {
+	if refused == nil && refusal(c.intake) != nil {
+		refused = stoppedError{fmt.Errorf("%w: some of the peer's ops were not kept here", refusal(c.intake))}
+	}
+	c.totals.exchanges.Add(1)
+	if c.request.synced != nil {
+		c.request.synced(c.figures())
+	}
+	if !c.request.live {
+		return refused
+	}
+	c.logStats(slog.LevelInfo, "synced", refused)
+	if err := c.link.send(wire.Frame{Kind: wire.KindPing}); err != nil {
+		return err
+	}
+	return c.stayLive(ctx)
+}

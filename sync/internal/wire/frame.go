@@ -1,0 +1,106 @@
+// Package wire encodes the frames of the sync protocol, as docs/protocol.md
+// specifies them. It trusts nothing that it reads.
+package wire
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// Kind is the first byte of a frame.
+type Kind byte
+
+// The kinds of frame.
+const (
+	KindHello Kind = iota + 1
+	KindWelcome
+	KindOps
+	KindTags
+	KindSymbols
+	KindEnd
+	KindStop
+	KindPing
+)
+
+var kindNames = [...]string{"", "hello", "welcome", "ops", "tags", "symbols", "end", "stop", "ping"}
+
+func (k Kind) String() string {
+	if k == 0 || int(k) >= len(kindNames) {
+		return fmt.Sprintf("kind %d", k)
+	}
+	return kindNames[k]
+}
+
+// ErrMalformed marks bytes that are not the protocol.
+var ErrMalformed = errors.New("malformed message")
+
+func malformed(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrMalformed, fmt.Sprintf(format, args...))
+}
+
+// Frame is one message.
+type Frame struct {
+	Kind Kind
+	Body []byte
+}
+
+// Append appends the frame as it travels: its kind, its length and its body.
+func (f Frame) Append(to []byte) []byte {
+	to = binary.AppendUvarint(append(to, byte(f.Kind)), uint64(len(f.Body)))
+	return append(to, f.Body...)
+}
+
+// Read reads one frame and says how many bytes it took. It returns io.EOF only
+// between frames.
+func Read(r *bufio.Reader) (f Frame, size int, err error) {
+	first, err := r.ReadByte()
+	if err != nil {
+		return Frame{}, 0, err
+	}
+	f.Kind = Kind(first)
+	limit := maxControlFrame
+	switch f.Kind {
+	case KindOps:
+		limit = MaxFrame
+	case KindTags, KindSymbols:
+		limit = FrameTarget
+	case KindHello, KindWelcome, KindEnd, KindStop:
+	case KindPing:
+		limit = 0
+	default:
+		return Frame{}, 0, malformed("a frame of unknown %s", f.Kind)
+	}
+	length := 0
+	for size = 1; ; {
+		b, err := r.ReadByte()
+		if err != nil {
+			return Frame{}, 0, midFrame(err)
+		}
+		length |= int(b&0x7f) << (7 * (size - 1))
+		size++
+		if length > limit || size > 5 || size == 5 && b >= 0x80 {
+			return Frame{}, 0, malformed("%s frame over its limit of %d bytes", f.Kind, limit)
+		}
+		if b < 0x80 {
+			break
+		}
+	}
+	// Beyond the usual size, memory follows the bytes that come and not the length that is claimed.
+	body := bytes.NewBuffer(make([]byte, 0, min(length, FrameTarget)+bytes.MinRead))
+	if _, err := io.CopyN(body, r, int64(length)); err != nil {
+		return Frame{}, 0, midFrame(err)
+	}
+	f.Body = body.Bytes()
+	return f, size + length, nil
+}
+
+func midFrame(err error) error {
+	if errors.Is(err, io.EOF) {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}

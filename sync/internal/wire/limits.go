@@ -1,0 +1,18 @@
+package wire
+
+import "github.com/kith/kith/authop"
+
+const (
+	// MaxFrame bounds a frame of ops. It has room for the largest op.
+	MaxFrame = authop.MaxRemovalSize + 8
+	// FrameTarget is the size at which a sender starts a new frame.
+	FrameTarget = 128 << 10
+	// MaxKeys bounds the further keys that a dialer may speak for.
+	MaxKeys = 8
+	// MaxWanted bounds the public targets that a dialer may ask for.
+	MaxWanted = 1024
+
+	maxControlFrame = 64 << 10
+	// An op holds a signature at the least.
+	minOp = 64
+)

@@ -1,0 +1,185 @@
+package sync
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/kith/kith/sync/internal/wire"
+)
+
+// A link carries frames over a stream. It reads ahead, so that the next batch
+// arrives while this one is stored, and no further, so that a fast peer is held back.
+type link struct {
+	stream  Stream
+	timeout time.Duration
+	totals  *totals
+
+	frames chan wire.Frame
+	room   *semaphore.Weighted
+	// ended is closed when reading has stopped, for the reason in readErr.
+	ended   chan struct{}
+	readErr error
+	cancel  context.CancelFunc
+
+	writing        sync.Mutex
+	sent, received atomic.Int64
+	stopReceived   atomic.Bool
+	close          func()
+}
+
+// errClosed is a stream that the peer ended between frames.
+var errClosed = fmt.Errorf("%w", ErrInterrupted)
+
+func newLink(stream Stream, timeout time.Duration, peer *peerState, totals *totals) *link {
+	ctx, cancel := context.WithCancel(context.Background())
+	l := &link{
+		stream:  stream,
+		timeout: timeout,
+		totals:  totals,
+		frames:  make(chan wire.Frame, 256),
+		room:    semaphore.NewWeighted(readAhead),
+		ended:   make(chan struct{}),
+		cancel:  cancel,
+		close:   sync.OnceFunc(func() { _ = stream.Close() }), // all that matters has been acknowledged
+	}
+	go func() {
+		l.readErr = l.read(ctx, peer)
+		close(l.ended)
+		close(l.frames)
+	}()
+	return l
+}
+
+func (l *link) read(ctx context.Context, peer *peerState) error {
+	in := bufio.NewReader(l.stream)
+	for {
+		frame, size, err := wire.Read(in)
+		switch {
+		case errors.Is(err, wire.ErrMalformed):
+			return misbehaved("%w", err)
+		case errors.Is(err, io.EOF):
+			return errClosed
+		case err != nil:
+			return fmt.Errorf("%w: %w", ErrInterrupted, err)
+		case !peer.frames.Allow():
+			return misbehaved("more than %d frames a second", framesPerSecond)
+		}
+		l.received.Add(int64(size))
+		l.totals.bytesReceived.Add(int64(size))
+		if frame.Kind == wire.KindStop {
+			var stop wire.Stop
+			if err := wire.Decode(frame, &stop); err != nil {
+				return misbehaved("%w", err)
+			}
+			// Closing frees a write that the peer will never read.
+			l.stopReceived.Store(true)
+			l.close()
+			return stopped(stop.Code)
+		}
+		if err := errors.Join(peer.bytes.WaitN(ctx, size), l.room.Acquire(ctx, weight(frame))); err != nil {
+			return err
+		}
+		select {
+		case l.frames <- frame:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func weight(frame wire.Frame) int64 { return int64(min(len(frame.Body), readAhead)) }
+
+// receive waits for the next frame, which must arrive whole within the timeout.
+func (l *link) receive(ctx context.Context) (wire.Frame, error) {
+	frame, ok, err := l.receiveWithin(ctx, l.timeout)
+	if err == nil && !ok {
+		err = fmt.Errorf("%w: no whole message from it in %s", ErrTimeout, l.timeout)
+	}
+	return frame, err
+}
+
+func (l *link) receiveWithin(ctx context.Context, wait time.Duration) (frame wire.Frame, ok bool, err error) {
+	select {
+	case frame, ok = <-l.frames:
+	default:
+		select {
+		case frame, ok = <-l.frames:
+		case <-time.After(wait):
+			return frame, false, nil
+		case <-ctx.Done():
+			return frame, false, ctx.Err()
+		}
+	}
+	if !ok {
+		return frame, false, l.readErr
+	}
+	l.room.Release(weight(frame))
+	return frame, true, nil
+}
+
+// send writes frames. The peer must take each within the timeout.
+func (l *link) send(frames ...wire.Frame) error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	var data []byte
+	for i, frame := range frames {
+		if data = frame.Append(data); len(data) < wire.FrameTarget/2 && i < len(frames)-1 {
+			continue
+		}
+		if err := l.write(data, l.timeout); err != nil {
+			return err
+		}
+		data = data[:0]
+	}
+	return nil
+}
+
+func (l *link) write(data []byte, timeout time.Duration) error {
+	watchdog := time.AfterFunc(timeout, l.close)
+	n, err := l.stream.Write(data)
+	l.sent.Add(int64(n))
+	l.totals.bytesSent.Add(int64(n))
+	if !watchdog.Stop() {
+		return fmt.Errorf("%w: it read nothing for %s", ErrTimeout, timeout)
+	}
+	if err == nil {
+		return nil
+	}
+	// The peer may have said why before it closed.
+	select {
+	case <-l.ended:
+		if l.stopReceived.Load() {
+			return l.readErr
+		}
+	case <-time.After(lingerTime):
+	}
+	return fmt.Errorf("%w: %w", ErrInterrupted, err)
+}
+
+// lingerTime is how long a Stop is given to cross before the stream is closed.
+const lingerTime = time.Second
+
+// finish tells the peer why the stream ends, if that is news, and closes it.
+func (l *link) finish(err error) {
+	if code, tell := codeFor(err); tell {
+		deadline := time.AfterFunc(lingerTime, l.close)
+		if l.send(wire.Encode(&wire.Stop{Code: code})) == nil {
+			// Closing with data unread can reset the stream and lose the Stop.
+			for frame := range l.frames {
+				l.room.Release(weight(frame))
+			}
+		}
+		deadline.Stop()
+	}
+	l.cancel()
+	l.close()
+	<-l.ended
+}

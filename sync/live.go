@@ -1,0 +1,106 @@
+package sync
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/kith/kith/sync/internal/wire"
+)
+
+// stayLive passes ops both ways as they appear. Nothing goes round in a loop,
+// because an op is news only once and is never sent to a peer known to hold it.
+func (c *session) stayLive(ctx context.Context) error {
+	c.live = true
+	tasks, ctx := errgroup.WithContext(ctx)
+	// A write to a peer that has stopped reading must not hold up the end.
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(lingerTime, c.link.close) })
+	defer stop()
+	tasks.Go(func() error { return c.listen(ctx) })
+	tasks.Go(func() error { return c.push(ctx) })
+	tasks.Go(func() error { return c.ping(ctx) })
+	if err := tasks.Wait(); !errors.Is(err, errClosed) {
+		return err
+	}
+	return nil
+}
+
+func (c *session) listen(ctx context.Context) error {
+	for warned := false; ; {
+		frame, err := c.link.receive(ctx)
+		if err != nil {
+			return err
+		}
+		if frame.Kind == wire.KindPing {
+			continue
+		}
+		theirs, err := c.receiveTurn(ctx, frame, false)
+		if err != nil {
+			return err
+		}
+		if _, err := c.compare(theirs.step); err != nil {
+			return err
+		}
+		if err := c.screen(ctx); err != nil {
+			return err
+		}
+		if theirs.ops == 0 {
+			continue
+		}
+		if err := c.intake.Complete(ctx); err != nil {
+			return err
+		}
+		if err := refusal(c.intake); err != nil && !warned {
+			warned = true
+			c.mu.Lock()
+			c.logStats(slog.LevelWarn, "ops refused", err)
+			c.mu.Unlock()
+		}
+	}
+}
+
+func (c *session) push(ctx context.Context) error {
+	for {
+		changed := c.replica.Changed()
+		count, err := c.pending(ctx, restartThreshold)
+		if err != nil {
+			return err
+		}
+		if count == restartThreshold {
+			// The peer may well be getting so many from elsewhere too.
+			return errRestart
+		}
+		if count > 0 {
+			if err := c.sendPending(ctx); err != nil {
+				return err
+			}
+			if err := c.endTurn(step{}, wire.End{}); err != nil {
+				return err
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-changed:
+		case <-time.After(pingInterval): // a grant can begin with the passing of time
+		}
+	}
+}
+
+func (c *session) ping(ctx context.Context) error {
+	ticker := time.NewTicker(min(pingInterval, c.config.Timeout/3))
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-ticker.C:
+			if err := c.link.send(wire.Frame{Kind: wire.KindPing}); err != nil {
+				return err
+			}
+		}
+	}
+}

@@ -1,0 +1,121 @@
+package sync
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"strings"
+	"sync"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/bitset"
+	"github.com/kith/kith/internal/intake"
+	"github.com/kith/kith/internal/share"
+)
+
+// A session is one side of one stream.
+type session struct {
+	*Syncer
+	peer    agent.ID
+	link    *link
+	account *intake.Account
+	// request is nil on the listener's side.
+	request *request
+	intake  *intake.Intake
+
+	// mu guards what follows once updates are live. It is held from storing a
+	// peer's ops until they are in held, so that they are not sent back.
+	mu    sync.Mutex
+	offer *share.Offer
+	// held is what the peer is known to hold; received is the part that it sent on this stream.
+	held     *bitset.Set
+	received bitset.Set
+	// mark and marked are the mark and the size of held when it was last stored.
+	mark   uint64
+	marked int
+	stats  Stats
+	live   bool
+
+	comparison
+	receipts
+}
+
+func (s *Syncer) newSession(peer agent.ID, state *peerState, l *link, req *request, before Stats) *session {
+	return &session{Syncer: s, peer: peer, link: l, account: state.account, request: req, stats: before}
+}
+
+func (c *session) run(ctx context.Context) error {
+	if c.request != nil {
+		return c.dial(ctx)
+	}
+	return c.answer(ctx)
+}
+
+// meet sets up what the peer may be sent and may store, given the keys that it speaks for.
+func (c *session) meet(keys, wanted []agent.ID) {
+	policy := c.policy()
+	if c.request != nil && !c.request.wary {
+		policy.Allow, policy.Quota = nil, -1
+	}
+	c.offer = share.NewOffer(keys, wanted)
+	c.intake = intake.New(c.replica, policy, c.account, keys...)
+}
+
+// inspect brings the offer up to date, and lets look see the view that it is for.
+func (c *session) inspect(ctx context.Context, look func(*graph.View)) error {
+	now := c.replica.Now().Unix()
+	return c.replica.Inspect(ctx, func(v *graph.View) error {
+		c.offer.Update(v, now)
+		look(v)
+		return nil
+	})
+}
+
+func (c *session) figures() Stats {
+	stats := c.stats
+	stats.BytesSent += c.link.sent.Load()
+	stats.BytesReceived += c.link.received.Load()
+	return stats
+}
+
+func (c *session) progress() {
+	if c.request != nil && c.request.progress != nil {
+		c.request.progress(c.figures())
+	}
+}
+
+// report logs how the stream ended.
+func (c *session) report(err error) {
+	level, message := slog.LevelInfo, "synced"
+	switch {
+	case errors.Is(err, errRestart):
+		level, message = slog.LevelDebug, "comparing afresh"
+	case c.live && (err == nil || errors.Is(err, context.Canceled) || errors.Is(err, ErrInterrupted)):
+		message = "peer disconnected"
+	case err == nil:
+	case errors.Is(err, context.Canceled) || errors.Is(err, ErrInterrupted):
+		message = "sync interrupted"
+	case errors.As(err, &stoppedError{}):
+		level, message = slog.LevelWarn, "sync failed"
+	case errors.Is(err, ErrMisbehaved) || errors.Is(err, ErrTimeout) || errors.Is(err, ErrBusy) ||
+		errors.Is(err, ErrRefused) || errors.Is(err, ErrQuota) || errors.Is(err, ErrVersion):
+		level, message = slog.LevelWarn, "peer cut off"
+		c.totals.cutOff.Add(1)
+	default:
+		level, message = slog.LevelError, "sync failed"
+	}
+	c.logStats(level, message, err)
+}
+
+func (c *session) logStats(level slog.Level, message string, err error) {
+	attrs := []any{"peer", c.peer.String()}
+	if err != nil {
+		reason, _, _ := strings.Cut(err.Error(), "\n")
+		attrs = append(attrs, "reason", reason)
+	}
+	stats := c.figures()
+	c.log.Log(context.Background(), level, message, append(attrs,
+		"ops_sent", stats.OpsSent, "ops_received", stats.OpsReceived,
+		"bytes_sent", stats.BytesSent, "bytes_received", stats.BytesReceived, "round_trips", stats.RoundTrips)...)
+}
