@@ -1,0 +1,193 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/sync"
+	"github.com/kith/kith/sync/p2p"
+)
+
+func init() { register(groupSync, newServeCommand) }
+
+// tendInterval is how often a node does what time alone makes due, such as ending expired grants.
+const tendInterval = 30 * time.Second
+
+// A serving is a node that is about to say that it is ready.
+type serving struct {
+	replica *kith.Replica
+	node    *p2p.Node
+	log     *slog.Logger
+	// tasks is waited for before the node closes. An error from one stops the node.
+	tasks *errgroup.Group
+	ready serveReady
+}
+
+type serveReady struct {
+	Addrs []string `json:"addrs"`
+	HTTP  string   `json:"http,omitempty"`
+}
+
+// serveParts holds further services of the serve command. Each adds its flags
+// and returns what starts it. It must stop when the context ends.
+var serveParts []func(*env, *cobra.Command) (start func(context.Context, *serving) error)
+
+type serveFlags struct {
+	config            p2p.Config
+	peers, allow      []string
+	quota, guestQuota string
+	logLevel          string
+}
+
+func newServeCommand(e *env) *cobra.Command {
+	var f serveFlags
+	var parts []func(context.Context, *serving) error
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run a node that peers sync with",
+		Long: `Run a node until it is interrupted. Each peer that connects is sent what it may
+pull, and new ops pass on at once. The node also stays connected to its
+remembered peers. Every other command works on the same home meanwhile.
+
+Without --listen only this machine can connect. Give a node pull on a group and
+it keeps that group and its documents for the members, without reading them.`,
+		Example: `  kith serve --listen :4740
+  kith serve --listen :4740 --allow staff --relay
+  kith serve --via /dns/kith.example.org/tcp/4740/p2p/12D3KooW…`,
+		RunE: func(cmd *cobra.Command, _ []string) error { return e.serve(cmd.Context(), &f, parts) },
+	}
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.config.Listen, "listen", nil, "listen on this `address`: a multiaddr, or HOST:PORT for TCP and QUIC (default 127.0.0.1:"+defaultPort+")")
+	flags.StringArrayVar(&f.peers, "peer", nil, "remember the peer at this `multiaddr` and stay in sync with it")
+	flags.StringArrayVar(&f.allow, "allow", nil, "store new groups and documents only for members of this `group`")
+	flags.StringVar(&f.quota, "quota", "1GiB", "store at most this `size` for each peer, or none for no limit")
+	flags.StringVar(&f.guestQuota, "guest-quota", "16MiB", "the `size` for a peer that was removed, or that --allow leaves out")
+	flags.DurationVar(&f.config.Sync.Timeout, "timeout", time.Minute, "cut off a peer that takes this long over one message")
+	flags.BoolVar(&f.config.Relay, "relay", false, "relay connections for members behind a NAT")
+	flags.StringArrayVar(&f.config.Via, "via", nil, "be reachable through the relay at this `multiaddr`")
+	flags.BoolVar(&f.config.MDNS, "mdns", false, "find other nodes on the local network")
+	flags.BoolVar(&f.config.PortMap, "port-map", false, "ask the router to forward the ports (UPnP, NAT-PMP)")
+	flags.StringVar(&f.logLevel, "log-level", "info", "log from this `level` up: debug, info, warn or error")
+	_ = cmd.RegisterFlagCompletionFunc("allow", e.completeAgents(1))
+	for _, part := range serveParts {
+		parts = append(parts, part(e, cmd))
+	}
+	return cmd
+}
+
+func (e *env) serve(ctx context.Context, f *serveFlags, parts []func(context.Context, *serving) error) error {
+	log, err := e.serveLogger(f.logLevel)
+	if err != nil {
+		return err
+	}
+	replica, err := e.replica(ctx, kith.WithLogger(log))
+	if err != nil {
+		return err
+	}
+	config, err := e.nodeConfig(ctx, f)
+	if err != nil {
+		return err
+	}
+	config.Sync.Logger = log
+	node, err := p2p.New(ctx, replica, config)
+	if err != nil {
+		return err
+	}
+	e.onClose(node.Close)
+	for _, addr := range f.peers {
+		if err := p2p.Remember(ctx, replica, p2p.Peer{Addr: addr}); err != nil {
+			return err
+		}
+	}
+
+	running, stop := context.WithCancel(ctx)
+	defer stop()
+	s := &serving{replica: replica, node: node, log: log, ready: serveReady{Addrs: node.Addrs()}}
+	s.tasks, running = errgroup.WithContext(running)
+	for _, start := range parts {
+		if err == nil {
+			err = start(running, s)
+		}
+	}
+	if err == nil {
+		err = e.announce(s.ready, len(f.config.Listen)+len(f.config.Via) == 0)
+	}
+	if err == nil {
+		log.Info("serving", "device", replica.Device().String())
+		node.KeepRemembered()
+		s.tend(running)
+		log.Info("stopping")
+	}
+	stop()
+	return errors.Join(err, s.tasks.Wait())
+}
+
+func (s *serving) tend(ctx context.Context) {
+	for {
+		if err := s.replica.Tend(ctx); err != nil && ctx.Err() == nil {
+			s.log.Warn("upkeep failed", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(tendInterval):
+		}
+	}
+}
+
+func (e *env) serveLogger(name string) (*slog.Logger, error) {
+	var level slog.Level
+	if err := level.UnmarshalText([]byte(name)); err != nil {
+		return nil, hint.With(fmt.Errorf("unknown log level %.40q", name), "use debug, info, warn or error")
+	}
+	options := &slog.HandlerOptions{Level: level}
+	if e.json {
+		return slog.New(slog.NewJSONHandler(e.stderr, options)), nil
+	}
+	return slog.New(slog.NewTextHandler(e.stderr, options)), nil
+}
+
+func (e *env) nodeConfig(ctx context.Context, f *serveFlags) (config p2p.Config, err error) {
+	config = f.config
+	if config.Listen, err = listenAddrs(f.config.Listen); err != nil {
+		return config, err
+	}
+	if config.MDNS && len(f.config.Listen) == 0 {
+		return config, hint.With(errors.New("--mdns needs an address on the local network"), "add --listen :%s", defaultPort)
+	}
+	if config.Sync.Timeout <= 0 {
+		return config, hint.With(errors.New("--timeout must be more than zero"), "write it like 30s or 2m")
+	}
+	config.Sync = sync.Config{Timeout: config.Sync.Timeout}
+	if config.Sync.Quota, err = parseQuota("--quota", f.quota); err != nil {
+		return config, err
+	}
+	if config.Sync.GuestQuota, err = parseQuota("--guest-quota", f.guestQuota); err != nil {
+		return config, err
+	}
+	config.Sync.Allow, err = e.resolveAll(ctx, f.allow...)
+	return config, err
+}
+
+func (e *env) announce(ready serveReady, localOnly bool) error {
+	return e.print(ready, func(w io.Writer) {
+		fmt.Fprintf(w, "Serving at:\n  %s\n", strings.Join(ready.Addrs, "\n  "))
+		if ready.HTTP != "" {
+			fmt.Fprintf(w, "  %s\n", ready.HTTP)
+		}
+		fmt.Fprintf(w, "Peers connect with: %s\n", e.style().command("kith sync ADDRESS"))
+		if localOnly {
+			fmt.Fprintf(w, "Only this machine can connect. To let others, add: %s\n", e.style().command("--listen :"+defaultPort))
+		}
+	})
+}

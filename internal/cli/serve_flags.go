@@ -1,0 +1,79 @@
+package cli
+
+import (
+	"fmt"
+	"math"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"github.com/kith/kith/internal/hint"
+)
+
+const defaultPort = "4740"
+
+// listenAddrs turns what --listen was given into multiaddrs.
+func listenAddrs(given []string) ([]string, error) {
+	if len(given) == 0 {
+		given = []string{defaultListen()}
+	}
+	var addrs []string
+	for _, text := range given {
+		if text = strings.TrimSpace(text); strings.HasPrefix(text, "/") {
+			addrs = append(addrs, text)
+			continue
+		}
+		host, port, splitErr := net.SplitHostPort(text)
+		if splitErr != nil {
+			host, port = "", text
+		}
+		switch host {
+		case "":
+			host = "0.0.0.0"
+		case "localhost":
+			host = "127.0.0.1"
+		}
+		ip, hostErr := netip.ParseAddr(host)
+		if _, portErr := strconv.ParseUint(port, 10, 16); hostErr != nil || portErr != nil {
+			return nil, hint.With(fmt.Errorf("cannot listen on %.80q", text),
+				"give :PORT, IP:PORT, or a multiaddr such as /ip4/0.0.0.0/tcp/%s/ws", defaultPort)
+		}
+		at := "/ip4/" + ip.String()
+		if ip.Is6() {
+			at = "/ip6/" + ip.String()
+		}
+		addrs = append(addrs, at+"/tcp/"+port, at+"/udp/"+port+"/quic-v1")
+	}
+	return addrs, nil
+}
+
+// defaultListen is the usual port on loopback, or any if another node has that one.
+func defaultListen() string {
+	usual := "127.0.0.1:" + defaultPort
+	tcp, err := net.Listen("tcp", usual)
+	if err != nil {
+		return "127.0.0.1:0"
+	}
+	_ = tcp.Close() // it accepted nothing
+	return usual
+}
+
+// parseQuota reads a size such as 500MB or 2 GiB. It returns -1 for none.
+func parseQuota(flag, text string) (int64, error) {
+	lower := strings.ToLower(strings.TrimSpace(text))
+	if lower == "none" || lower == "unlimited" {
+		return -1, nil
+	}
+	digits := strings.TrimRight(lower, "kmgtib ")
+	unit, known := map[string]float64{
+		"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12,
+		"k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40,
+		"kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30, "tib": 1 << 40,
+	}[strings.TrimSpace(lower[len(digits):])]
+	number, err := strconv.ParseFloat(digits, 64)
+	if size := number * unit; known && err == nil && size >= 1 && size < math.MaxInt64/2 {
+		return int64(size), nil
+	}
+	return 0, hint.With(fmt.Errorf("%s cannot be %.40q", flag, text), "give a size above zero such as 500MB or 2GiB, or none")
+}
