@@ -23,6 +23,8 @@ func samples(t testing.TB) (all []*Signed) {
 		{Action: Add, Subject: other, Rights: capability.Writer, Heads: one},
 		{Action: Delegate, Subject: other, Rights: capability.Reader, Scope: other, Caveats: caveats, Note: "link"},
 		{Action: Remove, Subject: other, Ban: true, Keep: capability.Puller, Locks: locks, Drop: two},
+		{Action: Remove, Subject: other, Ban: true, Keep: capability.Reader},
+		{Action: Write, Heads: two, Payload: make([]byte, 300)},
 		{Action: Revoke, Grant: ID{7}, Locks: locks},
 		{Action: Consent, Subject: other, Rights: capability.Reader},
 		{Action: Vouch, Ops: two},
@@ -115,7 +117,7 @@ func sampleBundle(t testing.TB) []byte {
 
 func TestBundlesAreWholeOrRefused(t *testing.T) {
 	data := sampleBundle(t)
-	if ops, names, err := readBundle(data); err != nil || len(ops) != 10 || names[other] != "team" {
+	if ops, names, err := readBundle(data); err != nil || len(ops) != 12 || names[other] != "team" {
 		t.Fatalf("%d ops, names %v, error %v", len(ops), names, err)
 	}
 	for size := 0; size < len(data); size += 7 {
@@ -135,14 +137,19 @@ func FuzzDecode(f *testing.F) {
 		f.Add(op.Bytes)
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
+		stored := Op{After: []ID{{1}}, Heads: []ID{{2}}}
+		storedErr := DecodeStored(&stored, data)
 		op, err := Decode(data)
 		if err != nil {
 			return
 		}
-		var stored Op
-		if err := DecodeStored(&stored, data); err != nil {
-			t.Fatal(err)
+		if storedErr != nil {
+			t.Fatal(storedErr)
 		}
+		if again, err := encoder.Marshal([][]byte{must(op.Body()), op.Signature}); err != nil || !bytes.Equal(again, data) {
+			t.Fatalf("a second encoding of one op was accepted: %v", err)
+		}
+		stored.Payload = op.Payload
 		if body, err := stored.Body(); err != nil || hashBody(body) != op.ID {
 			t.Fatalf("the two decoders disagree: %v", err)
 		}

@@ -2,7 +2,10 @@ package authop
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"slices"
+	"sync"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -14,7 +17,7 @@ var (
 		Sort:          cbor.SortBytewiseLexical,
 		IndefLength:   cbor.IndefLengthForbidden,
 		NilContainers: cbor.NilContainerAsEmpty,
-	}.EncMode())
+	}.UserBufferEncMode())
 	decoder        = strictDecoder(MaxRefs)
 	removalDecoder = strictDecoder(MaxRemovalSize / len(ID{}))
 )
@@ -41,18 +44,39 @@ func must[T any](value T, err error) T {
 // An envelope is an op as it is stored and sent.
 type envelope struct {
 	_               struct{} `cbor:",toarray"`
-	Body, Signature []byte
+	Body, Signature byteString
+}
+
+// A byteString is decoded without a copy, and from no other type of item.
+type byteString []byte
+
+func (s *byteString) UnmarshalCBOR(item []byte) error {
+	const majorType = 2
+	if item[0]>>5 != majorType {
+		return errors.New("a field is not a byte string")
+	}
+	c := cursor{rest: item}
+	*s = slices.Clip(c.bytes())
+	return nil
 }
 
 // Body returns the canonical encoding of the op, which its id is the hash of.
 func (op *Op) Body() ([]byte, error) {
+	var body bytes.Buffer
+	err := op.encodeTo(&body)
+	return body.Bytes(), err
+}
+
+func (op *Op) encodeTo(buffer *bytes.Buffer) error {
 	if err := op.validate(); err != nil {
-		return nil, err
+		return err
 	}
 	wire := newBody(op.Action)
 	wire.from(op)
-	return encoder.Marshal(wire)
+	return encoder.MarshalToBuffer(wire, buffer)
 }
+
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // Decode reads an untrusted op and refuses all but the canonical encoding. It
 // does not check the signature: call [Signed.Verify] or [VerifyAll]. The result
@@ -72,23 +96,31 @@ func Decode(data []byte) (*Signed, error) {
 	if len(sealed.Signature) > agent.MaxSignatureSize {
 		return nil, failure(ErrTooLarge, "a signature of %d bytes", len(sealed.Signature))
 	}
-	body, err := signed.Body()
-	if err != nil {
+	scratch := buffers.Get().(*bytes.Buffer)
+	defer buffers.Put(scratch)
+	scratch.Reset()
+	if err := signed.encodeTo(scratch); err != nil {
 		return nil, err
 	}
-	if canonical, err := encoder.Marshal(&envelope{Body: body, Signature: sealed.Signature}); err != nil || !bytes.Equal(canonical, data) {
+	if !bytes.Equal(scratch.Bytes(), sealed.Body) || len(data) != 1+stringSize(sealed.Body)+stringSize(sealed.Signature) {
 		return nil, failure(ErrMalformed, "not the canonical encoding")
 	}
-	signed.ID, signed.Signature = hashBody(body), sealed.Signature
+	signed.ID, signed.Signature = hashBody(sealed.Body), sealed.Signature
 	return signed, nil
 }
 
-// DecodeStored reads into op what [Decode] has accepted before and a checksum
-// has guarded since. It is faster, and must never be given a peer's bytes.
-func DecodeStored(op *Op, data []byte) error {
-	*op = Op{}
-	_, err := decodeInto(op, data, agent.FromTrustedBytes)
-	return err
+// stringSize returns the size of a byte string with the shortest head.
+func stringSize(content []byte) int {
+	switch n := len(content); {
+	case n < 24:
+		return 1 + n
+	case n < 1<<8:
+		return 2 + n
+	case n < 1<<16:
+		return 3 + n
+	default:
+		return 5 + n
+	}
 }
 
 func decodeInto(op *Op, data []byte, parseAgent func([]byte) (agent.ID, error)) (envelope, error) {

@@ -39,7 +39,7 @@ func newBody(action Action) body {
 
 type header struct {
 	Version, Action uint8
-	Group, Author   []byte
+	Group, Author   byteString
 	Time            int64
 	After, Route    []ID
 }
@@ -57,7 +57,7 @@ type initBody struct {
 	_ struct{} `cbor:",toarray"`
 	header
 	Kind, Suite uint8
-	Witness     []byte
+	Witness     byteString
 }
 
 func (b *initBody) from(op *Op) {
@@ -73,9 +73,9 @@ func (b *initBody) into(op *Op, r *fieldReader) {
 type grantBody struct {
 	_ struct{} `cbor:",toarray"`
 	header
-	Subject []byte
+	Subject byteString
 	Rights  uint8
-	Scope   []byte
+	Scope   byteString
 	Caveats []wireCaveat
 	Heads   []ID
 	Note    string
@@ -109,7 +109,7 @@ func (c *cut) into(op *Op, r *fieldReader) {
 type removeBody struct {
 	_ struct{} `cbor:",toarray"`
 	header
-	Subject []byte
+	Subject byteString
 	Ban     bool
 	cut
 }
@@ -148,7 +148,7 @@ func (b *revokeBody) into(op *Op, r *fieldReader) {
 type consentBody struct {
 	_ struct{} `cbor:",toarray"`
 	header
-	Subject []byte
+	Subject byteString
 	Rights  uint8
 }
 
