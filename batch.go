@@ -25,7 +25,7 @@ func (r *Replica) Batch(ctx context.Context, change func(*Batch) error) error {
 		if err := change(b); err != nil {
 			return err
 		}
-		if len(t.ops) > 0 {
+		if len(t.ops)+len(t.signers) > 0 {
 			b.runDuties()
 		}
 		return nil

@@ -29,7 +29,7 @@ func (r *Replica) Fsck(ctx context.Context, progress func(done, total int)) (int
 		return 0, err
 	}
 	fresh, done := graph.New(), 0
-	err = checkAll(ctx, r.storedOps(ctx, len(ids)), func(ops []checked) error {
+	err = checkAll(ctx, len(ids), r.storedOps(ctx, len(ids)), func(ops []checked) error {
 		for _, c := range ops {
 			if c.err == nil && c.op.ID != ids[done] {
 				c.err = errors.New("its id is not its hash")

@@ -116,7 +116,7 @@ func (r *Replica) newIntake(source string, options []ImportOption) *intake {
 
 func (in *intake) run(ctx context.Context, total int, next func() ([]byte, error)) (Report, error) {
 	defer in.abandon()
-	err := checkAll(ctx, next, func(ops []checked) error {
+	err := checkAll(ctx, total, next, func(ops []checked) error {
 		err := in.take(ctx, ops)
 		if in.progress != nil {
 			in.progress(in.seen, total)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
@@ -41,8 +42,11 @@ func replay(ctx context.Context, st store.Store, from, until int, use func([]sto
 		defer close(full)
 		chunk := <-empty
 		scanErr = st.Scan(ctx, uint64(from), func(record store.Record) error {
-			chunk = append(chunk, storedOp{id: record.ID, storedAt: record.StoredAt})
-			if err := authop.DecodeStored(&chunk[len(chunk)-1].Op, record.Data); err != nil {
+			// An op left in the buffer by an earlier chunk lends its lists.
+			chunk = slices.Grow(chunk, 1)[:len(chunk)+1]
+			op := &chunk[len(chunk)-1]
+			op.id, op.storedAt = record.ID, record.StoredAt
+			if err := authop.DecodeStored(&op.Op, record.Data); err != nil {
 				return fmt.Errorf("%w: op %d: %w", ErrBadLog, next+1, err)
 			}
 			if next++; next == until {
@@ -136,6 +140,7 @@ func (r *Replica) catchUp(ctx context.Context, head uint64) error {
 		r.mu.Unlock()
 		return err
 	}
+	r.graph.Keep()
 	r.graph.Apply()
 	r.storedAt = append(r.storedAt, storedAt...)
 	r.mu.Unlock()

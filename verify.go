@@ -20,7 +20,8 @@ type checked struct {
 
 const (
 	// Ops are verified in lots, on all cores.
-	lotOps, lotBytes = 256, 1 << 20
+	lotOps, lotBytes = 1024, 1 << 20
+	minLotOps        = 32
 	// Lots are stored in runs, to share the cost of a flush.
 	runOps, runBytes = 8192, 16 << 20
 	lotsAhead        = 2 * runOps / lotOps
@@ -47,16 +48,19 @@ func (l *lot) check() {
 	}
 }
 
-// checkAll decodes and verifies the ops that next returns until io.EOF, and
-// hands them to use in order, in runs. Reading, verifying and using overlap.
-func checkAll(ctx context.Context, next func() ([]byte, error), use func([]checked) error) error {
+// checkAll decodes and verifies the ops that next returns until io.EOF, about
+// total of them, and hands them to use in order, in runs. Reading, verifying
+// and using overlap.
+func checkAll(ctx context.Context, total int, next func() ([]byte, error), use func([]checked) error) error {
+	cores := runtime.GOMAXPROCS(0)
+	size := min(max(total/cores+1, minLotOps), lotOps)
 	tasks, ctx := errgroup.WithContext(ctx)
 	ordered, unchecked := make(chan *lot, lotsAhead), make(chan *lot, lotsAhead+1)
 	tasks.Go(func() error {
 		defer close(ordered)
 		defer close(unchecked)
 		for {
-			l, err := readLot(next)
+			l, err := readLot(next, size)
 			if len(l.ops) > 0 {
 				select {
 				case ordered <- l:
@@ -72,7 +76,7 @@ func checkAll(ctx context.Context, next func() ([]byte, error), use func([]check
 			}
 		}
 	})
-	for range runtime.GOMAXPROCS(0) {
+	for range min(cores, total/size+1) {
 		tasks.Go(func() error {
 			for l := range unchecked {
 				l.check()
@@ -86,9 +90,9 @@ func checkAll(ctx context.Context, next func() ([]byte, error), use func([]check
 	return tasks.Wait()
 }
 
-func readLot(next func() ([]byte, error)) (*lot, error) {
+func readLot(next func() ([]byte, error), size int) (*lot, error) {
 	l := &lot{done: make(chan struct{})}
-	for len(l.ops) < lotOps && l.bytes < lotBytes {
+	for len(l.ops) < size && l.bytes < lotBytes {
 		data, err := next()
 		if err != nil {
 			return l, err

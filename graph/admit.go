@@ -23,7 +23,7 @@ type candidate struct {
 }
 
 // Admitted reports whether the op has been admitted, applied or not.
-func (g *Graph) Admitted(id authop.ID) bool { return g.opRefs[id] != 0 }
+func (g *Graph) Admitted(id authop.ID) bool { return g.findAdmitted(id) != 0 }
 
 // Admit judges a decoded op whose signature is good (section 3). It returns
 // [ErrDuplicate], a [*MissingError] or a [*RejectedError] and changes nothing, or
@@ -56,7 +56,7 @@ func (g *Graph) lookUp(c *candidate) error {
 	lookUp := func(ids ...authop.ID) []opRef {
 		start := len(refs)
 		for _, id := range ids {
-			r := g.opRefs[id]
+			r := g.findAdmitted(id)
 			if refs = append(refs, r); r == 0 {
 				missing = append(missing, id)
 			}
@@ -76,7 +76,7 @@ func (g *Graph) lookUp(c *candidate) error {
 	if len(c.preds) > 0 && g.agent(g.node(c.preds[0]).group).id == c.Group {
 		c.group = g.node(c.preds[0]).group
 	} else {
-		c.group = g.agentRefs[c.Group]
+		c.group = g.findAgent(c.Group)
 	}
 	return nil
 }
@@ -102,7 +102,7 @@ func (g *Graph) checkShape(c *candidate) error {
 		return reject(2, "a predecessor is in another log")
 	case slices.ContainsFunc(c.named, func(r opRef) bool { return !g.behind(r, c.preds) }):
 		return reject(2, "an op that it names is not in its past")
-	case c.Action.IsGrant() && len(c.heads) > 0 && !inLog(c.heads, g.agentRefs[c.Subject], authop.AuthLog):
+	case c.Action.IsGrant() && len(c.heads) > 0 && !inLog(c.heads, g.findAgent(c.Subject), authop.AuthLog):
 		return reject(2, "a grant's heads must be auth ops of its subject")
 	}
 	for _, r := range c.route {
@@ -147,7 +147,7 @@ func (v *View) cannotBeVouched(r opRef) bool {
 
 // grantedBehind reports whether the op's past holds a grant to its subject.
 func (g *Graph) grantedBehind(c *candidate) bool {
-	e := g.findEdge(c.group, g.agentRefs[c.Subject])
+	e := g.findEdge(c.group, g.findAgent(c.Subject))
 	if e == 0 {
 		return false
 	}
@@ -163,7 +163,7 @@ func (g *Graph) grantedBehind(c *candidate) bool {
 func (g *Graph) checkAuthority(c *candidate) error {
 	holder, target := c.Group, c.group
 	if c.Action == authop.Consent {
-		holder, target = c.Subject, g.agentRefs[c.Subject]
+		holder, target = c.Subject, g.findAgent(c.Subject)
 	}
 	at := target
 	for _, r := range c.route {

@@ -182,7 +182,7 @@ func (g *Graph) statusChanged(r opRef, was status) {
 	if was == undecided && n.status == void {
 		return // It has had no effect, and has none now.
 	}
-	if was != undecided && g.journal.recording {
+	if was != undecided && g.trail.recording {
 		push(&g.journal, &g.trail.flipped, reopened{r, was})
 	}
 	switch {

@@ -13,6 +13,7 @@ import (
 
 // A trail holds the old values of what changed while recording, oldest first.
 type trail struct {
+	recording bool
 	flipped   []reopened
 	regraded  []oldRights[opRef]
 	consented []oldRights[edgeRef]

@@ -43,7 +43,7 @@ func (g *Graph) indexRemoval(r opRef) {
 	}
 	for _, lock := range d.locks {
 		for _, id := range lock.Heads {
-			if head := g.opRefs[id]; head == 0 {
+			if head := g.findAdmitted(id); head == 0 {
 				put(j, g.awaited, id, append(g.awaited[id], r))
 			} else if g.agentID(g.node(head).group) == lock.Group {
 				g.lock(d, head)
@@ -70,7 +70,7 @@ func (g *Graph) indexRemoval(r opRef) {
 func (g *Graph) lock(d *detail, head opRef) {
 	l := g.log(g.node(head))
 	g.clocks.start()
-	put(&g.journal, d.locked, l, g.clocks.include(&g.journal, d.locked[l], g.node(head).place))
+	put(&g.journal, d.locked, l, g.clocks.include(d.locked[l], g.node(head).place))
 }
 
 // lockHeadCame lets the removals that named an op keep it and its past.

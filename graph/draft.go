@@ -149,7 +149,7 @@ func (v *View) routeFor(op *authop.Op, named []opRef, avoiding opRef) ([]opRef, 
 		return nil, nil
 	}
 	search := routeSearch{
-		View: v, target: v.agentRefs[target], holder: v.agentRefs[op.Author],
+		View: v, target: v.findAgent(target), holder: v.findAgent(op.Author),
 		maxPath: authop.MaxPath, senior: op.Action.IsRemoval(),
 	}
 	// Caveats are tested below, as admission will; a delegate is of no use after its time.

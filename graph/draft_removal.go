@@ -140,7 +140,7 @@ func (d *removalDrafter) findRoute(contest bool) (route []opRef, isLive bool, er
 		return route, true, err
 	}
 	search := routeSearch{
-		View: d.View, target: d.agentRefs[d.op.Group], holder: d.agentRefs[d.op.Author],
+		View: d.View, target: d.findAgent(d.op.Group), holder: d.findAgent(d.op.Author),
 		maxPath: authop.MaxPath, senior: true, cut: true,
 	}
 	search.usable = func(grant opRef) bool {

@@ -58,7 +58,7 @@ func (v *View) AwaitsWitness(index int, witness agent.ID) bool {
 
 // NamesWitness reports whether an admitted init of the group, applied or not, names the witness.
 func (g *Graph) NamesWitness(group, witness agent.ID) bool {
-	a := g.agentRefs[group]
+	a := g.findAgent(group)
 	return a != 0 && g.agent(a).group != 0 &&
 		slices.ContainsFunc(g.groups.at(g.agent(a).group).inits, func(r opRef) bool { return g.namesWitness(r, witness) })
 }

@@ -18,7 +18,7 @@ func (g *Graph) updateEdges() {
 		if left == was {
 			continue
 		}
-		if j.recording && r < g.round.first {
+		if g.trail.recording && r < g.round.first {
 			push(j, &g.trail.regraded, oldRights[opRef]{r, was})
 		}
 		set(j, &n.left, left)
@@ -42,7 +42,7 @@ func (g *Graph) updateEdges() {
 		g.count(e, n)
 	}
 	for e := range g.round.consents {
-		if j.recording {
+		if g.trail.recording {
 			push(j, &g.trail.consented, oldRights[edgeRef]{e, g.edge(e).consent})
 		}
 		set(j, &g.edge(e).consent, g.consentOf(g.edge(e)))

@@ -56,7 +56,7 @@ type Step struct {
 func (v *View) Explain(target, holder agent.ID, q Query) Explanation {
 	granted := q
 	granted.Granted = true
-	x := explainer{View: v, q: &q, target: v.agentRefs[target], holder: v.agentRefs[holder], shown: map[opRef]bool{}}
+	x := explainer{View: v, q: &q, target: v.findAgent(target), holder: v.findAgent(holder), shown: map[opRef]bool{}}
 	x.Explanation = Explanation{
 		Target: target, Agent: holder, Rights: v.Rights(target, holder, q), Granted: v.Rights(target, holder, granted),
 		Routes: []Route{}, Broken: []Route{},

@@ -42,9 +42,9 @@ type View struct {
 	clocks    clocks
 	links     []opRef // every op's predecessors, heads and named ops, end to end
 
-	opRefs    map[authop.ID]opRef
-	agentRefs map[agent.ID]agentRef
-	edgeRefs  map[uint64]edgeRef
+	opTable    table[opRef]
+	agentTable table[agentRef]
+	edgeTable  table[edgeRef]
 
 	pathsThrough map[opRef][]pathRef
 	revokes      map[opRef][]opRef
@@ -57,9 +57,6 @@ type View struct {
 func New() *Graph {
 	return &Graph{
 		View: View{
-			opRefs:       map[authop.ID]opRef{},
-			agentRefs:    map[agent.ID]agentRef{},
-			edgeRefs:     map[uint64]edgeRef{},
 			pathsThrough: map[opRef][]pathRef{},
 			revokes:      map[opRef][]opRef{},
 			vouches:      map[opRef][]opRef{},
@@ -207,7 +204,7 @@ func (v *View) history(e *edge) *history {
 
 func (g *Graph) editHistory(e *edge) *history {
 	if e.history == 0 {
-		set(&g.journal, &e.history, g.histories.add(&g.journal, history{}))
+		set(&g.journal, &e.history, g.histories.add(history{}))
 	}
 	return g.history(e)
 }
@@ -224,7 +221,7 @@ func (v *View) named(n *node) []opRef { return v.links[n.links:][n.nPreds+n.nHea
 
 // find returns an op only once it has been applied.
 func (v *View) find(id authop.ID) opRef {
-	if r := v.opRefs[id]; r <= v.applied {
+	if r := v.findAdmitted(id); r <= v.applied {
 		return r
 	}
 	return 0
@@ -232,17 +229,13 @@ func (v *View) find(id authop.ID) opRef {
 
 // findGroup returns an agent's logs only once its init has been applied.
 func (v *View) findGroup(id agent.ID) *group {
-	if a := v.agentRefs[id]; a != 0 && v.agent(a).group != 0 {
+	if a := v.findAgent(id); a != 0 && v.agent(a).group != 0 {
 		if found := v.groups.at(v.agent(a).group); found.inits[0] <= v.applied {
 			return found
 		}
 	}
 	return nil
 }
-
-func edgeKey(group, subject agentRef) uint64 { return uint64(group)<<32 | uint64(subject) }
-
-func (v *View) findEdge(group, subject agentRef) edgeRef { return v.edgeRefs[edgeKey(group, subject)] }
 
 func (v *View) agentID(a agentRef) agent.ID {
 	if a == 0 {
@@ -263,22 +256,4 @@ func (v *View) opIDs(refs []opRef) (ids []authop.ID) {
 		ids = append(ids, v.node(r).id)
 	}
 	return ids
-}
-
-func (g *Graph) internAgent(id agent.ID) agentRef {
-	a := g.agentRefs[id]
-	if a == 0 && !id.IsZero() {
-		a = g.agents.add(&g.journal, agentState{id: id})
-		put(&g.journal, g.agentRefs, id, a)
-	}
-	return a
-}
-
-func (g *Graph) internEdge(group, subject agentRef) edgeRef {
-	e := g.findEdge(group, subject)
-	if e == 0 {
-		e = g.edges.add(&g.journal, edge{group: group, subject: subject, consent: capability.Manager})
-		put(&g.journal, g.edgeRefs, edgeKey(group, subject), e)
-	}
-	return e
 }

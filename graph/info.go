@@ -204,4 +204,9 @@ func (v *View) Groups() (all []GroupInfo) {
 }
 
 // Agents returns every agent that an op names, in no order.
-func (v *View) Agents() []agent.ID { return slices.Collect(maps.Keys(v.agentRefs)) }
+func (v *View) Agents() (all []agent.ID) {
+	for a := agentRef(1); a <= v.agents.last; a++ {
+		all = append(all, v.agent(a).id)
+	}
+	return all
+}

@@ -1,7 +1,8 @@
 package graph
 
 // A journal can undo changes. All state that outlives a call is changed
-// through the functions of this file, so a rollback cannot miss any.
+// through the functions of this file, so a rollback cannot miss any. Arenas only
+// grow, and need no entries: a rollback cuts them back.
 type journal struct {
 	recording bool
 	undo      []func()
@@ -51,8 +52,8 @@ type arena[R ~int32, T any] struct {
 
 func (a *arena[R, T]) at(r R) *T { return &a.chunks[uint32(r)/chunkSize][uint32(r)%chunkSize] }
 
-func (a *arena[R, T]) add(j *journal, value T) R {
-	set(j, &a.last, a.last+1)
+func (a *arena[R, T]) add(value T) R {
+	a.last++
 	if int(a.last)/chunkSize == len(a.chunks) {
 		a.chunks = append(a.chunks, new([chunkSize]T))
 	}
@@ -65,13 +66,29 @@ func (a *arena[R, T]) add(j *journal, value T) R {
 type Mark struct {
 	applied                            opRef
 	undo, flipped, regraded, consented int
+	sizes                              sizes
+}
+
+type sizes struct {
+	nodes     opRef
+	details   detailRef
+	agents    agentRef
+	groups    groupRef
+	edges     edgeRef
+	histories historyRef
+	paths     pathRef
+	cells     int32
+	links     int
 }
 
 // Begin returns the present moment, and records every change from now until
 // [Graph.Commit]. It may be called again meanwhile.
 func (g *Graph) Begin() Mark {
-	g.journal.recording = true
-	return Mark{g.applied, len(g.journal.undo), len(g.trail.flipped), len(g.trail.regraded), len(g.trail.consented)}
+	g.journal.recording, g.trail.recording = true, true
+	return Mark{
+		g.applied, len(g.journal.undo), len(g.trail.flipped), len(g.trail.regraded), len(g.trail.consented),
+		sizes{g.nodes.last, g.details.last, g.agents.last, g.groups.last, g.edges.last, g.histories.last, g.paths.last, g.clocks.cells.last, len(g.links)},
+	}
 }
 
 // Rollback forgets every op admitted since the mark, applied or not. Recording
@@ -82,7 +99,24 @@ func (g *Graph) Rollback(to Mark) {
 		undo[i]()
 	}
 	g.journal.undo = undo[:to.undo]
+	size := to.sizes
+	for ; g.nodes.last > size.nodes; g.nodes.last-- {
+		g.opTable.remove(hashOf(g.node(g.nodes.last).id), g.nodes.last)
+	}
+	for ; g.agents.last > size.agents; g.agents.last-- {
+		g.agentTable.remove(hashOf(g.agent(g.agents.last).id), g.agents.last)
+	}
+	for ; g.edges.last > size.edges; g.edges.last-- {
+		e := g.edge(g.edges.last)
+		g.edgeTable.remove(edgeHash(e.group, e.subject), g.edges.last)
+	}
+	g.details.last, g.groups.last, g.histories.last, g.paths.last = size.details, size.groups, size.histories, size.paths
+	g.clocks.cells.last, g.links = size.cells, g.links[:size.links]
 }
+
+// Keep rules out a rollback to any mark so far, which makes applying cheaper.
+// The marks stay good for [Graph.Flips] and [Graph.Changes].
+func (g *Graph) Keep() { g.journal = journal{} }
 
 // Commit stops recording and makes the graph as it is now final.
 func (g *Graph) Commit() { g.journal, g.trail = journal{}, trail{} }

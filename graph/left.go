@@ -16,5 +16,5 @@ func (v *View) LeftAt(index int, target agent.ID, q Query) capability.Rights {
 	if !v.ActionAt(index).IsGrant() {
 		return capability.None
 	}
-	return v.leftOf(opRef(index+1), v.agentRefs[target], &q)
+	return v.leftOf(opRef(index+1), v.findAgent(target), &q)
 }

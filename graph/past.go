@@ -54,29 +54,29 @@ func (cs *clocks) step(c clock, chain int32) int32 {
 // start must be called before each new clock is built.
 func (cs *clocks) start() { cs.sealed = cs.cells.last }
 
-func (cs *clocks) raise(j *journal, c clock) clock {
+func (cs *clocks) raise(c clock) clock {
 	if c.root != 0 {
-		c.root = cs.cells.add(j, cell{c.root})
+		c.root = cs.cells.add(cell{c.root})
 	}
 	c.height++
 	return c
 }
 
 // include returns c extended by an op and its past.
-func (cs *clocks) include(j *journal, c clock, p place) clock {
-	c = cs.merge(j, c, p.clock)
+func (cs *clocks) include(c clock, p place) clock {
+	c = cs.merge(c, p.clock)
 	if cs.step(c, p.chain) >= p.step {
 		return c
 	}
 	for !c.fits(p.chain) {
-		c = cs.raise(j, c)
+		c = cs.raise(c)
 	}
 	link := &c.root
 	for height := c.height; height >= 0; height-- {
 		if *link == 0 {
-			*link = cs.cells.add(j, cell{})
+			*link = cs.cells.add(cell{})
 		} else if *link <= cs.sealed {
-			*link = cs.cells.add(j, *cs.cells.at(*link))
+			*link = cs.cells.add(*cs.cells.at(*link))
 		}
 		link = &cs.cells.at(*link)[slot(p.chain, height)]
 	}
@@ -84,20 +84,20 @@ func (cs *clocks) include(j *journal, c clock, p place) clock {
 	return c
 }
 
-func (cs *clocks) merge(j *journal, a, b clock) clock {
+func (cs *clocks) merge(a, b clock) clock {
 	if b.root == 0 {
 		return a
 	}
 	for a.height < b.height {
-		a = cs.raise(j, a)
+		a = cs.raise(a)
 	}
 	for b.height < a.height {
-		b = cs.raise(j, b)
+		b = cs.raise(b)
 	}
-	return clock{cs.mergeCells(j, a.root, b.root, a.height), a.height}
+	return clock{cs.mergeCells(a.root, b.root, a.height), a.height}
 }
 
-func (cs *clocks) mergeCells(j *journal, a, b, height int32) int32 {
+func (cs *clocks) mergeCells(a, b, height int32) int32 {
 	if a == b || a == 0 || b == 0 {
 		return max(a, b)
 	}
@@ -107,7 +107,7 @@ func (cs *clocks) mergeCells(j *journal, a, b, height int32) int32 {
 		if height == 0 {
 			merged[i] = max(left[i], right[i])
 		} else {
-			merged[i] = cs.mergeCells(j, left[i], right[i], height-1)
+			merged[i] = cs.mergeCells(left[i], right[i], height-1)
 		}
 	}
 	switch merged {
@@ -116,7 +116,7 @@ func (cs *clocks) mergeCells(j *journal, a, b, height int32) int32 {
 	case *right:
 		return b
 	}
-	return cs.cells.add(j, merged)
+	return cs.cells.add(merged)
 }
 
 // within reports whether a reaches no further than b along any chain.
@@ -209,7 +209,7 @@ func (g *Graph) placeInLog(r opRef) {
 	}
 	for _, pred := range preds {
 		if pred != follows {
-			c = g.clocks.include(j, c, g.node(pred).place)
+			c = g.clocks.include(c, g.node(pred).place)
 		}
 	}
 	if follows == 0 {

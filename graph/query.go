@@ -37,7 +37,7 @@ func (v *View) heldBy(target, holder agent.ID, want capability.Rights, q *Query)
 	if target == holder && !target.IsZero() {
 		return want
 	}
-	t, h := v.agentRefs[target], v.agentRefs[holder]
+	t, h := v.findAgent(target), v.findAgent(holder)
 	if t == 0 || h == 0 {
 		return capability.None
 	}
@@ -76,7 +76,7 @@ func (v *View) held(target, holder agentRef, want capability.Rights, q *Query) c
 // Members returns every other agent that holds a right on the target, directly
 // or not, nearest first.
 func (v *View) Members(target agent.ID, q Query) []Access {
-	t := v.agentRefs[target]
+	t := v.findAgent(target)
 	if t == 0 {
 		return nil
 	}
@@ -91,17 +91,17 @@ func (v *View) Members(target agent.ID, q Query) []Access {
 
 // Reach returns every other target on which the agent holds a right, nearest first.
 func (v *View) Reach(holder agent.ID, q Query) []Access {
-	h := v.agentRefs[holder]
+	h := v.findAgent(holder)
 	if h == 0 {
 		return nil
 	}
 	// With no target, scoped grants give nothing; each scope met is then asked about by itself.
 	w := v.startWalk(h, up, capability.Manager).finish(v, 0, &q)
 	defer w.release()
-	asked := map[agentRef]bool{h: true}
+	asked := map[agentRef]bool{}
 	for _, e := range w.conditional {
 		for r := range v.grantsInView(v.edge(e), &q) {
-			if scope := v.scopeOf(r); scope > 0 && !asked[scope] {
+			if scope := v.scopeOf(r); scope > 0 && scope != h && !asked[scope] {
 				asked[scope] = true
 				w.gain(scope, v.held(scope, h, capability.Manager, &q))
 			}
@@ -134,7 +134,7 @@ func (v *View) Above(ids ...agent.ID) []agent.ID { return v.closureOf(ids, up) }
 func (v *View) closureOf(ids []agent.ID, along list) (all []agent.ID) {
 	var from []agentRef
 	for _, id := range ids {
-		if a := v.agentRefs[id]; a != 0 {
+		if a := v.findAgent(id); a != 0 {
 			from = append(from, a)
 		}
 	}

@@ -14,17 +14,17 @@ func (g *Graph) record(id authop.ID, c *candidate) {
 		c.group = g.internAgent(c.Group)
 	}
 	if c.pathRef == 0 && len(c.route) > 0 {
-		c.pathRef = g.paths.add(j, *c.path)
+		c.pathRef = g.paths.add(*c.path)
 		put(j, g.pathRefs, string(c.routeKey), c.pathRef)
 	}
-	r := g.nodes.add(j, node{
+	r := g.nodes.add(node{
 		id: id, time: c.Time, action: c.Action, rights: c.Rights | c.Keep, need: c.need,
 		group: c.group, subject: g.internAgent(c.Subject), path: c.pathRef, detail: g.recordDetail(c.Op),
 		links: int32(len(g.links)), nPreds: uint16(len(c.preds)), nHeads: uint16(len(c.heads)), nOps: uint16(len(c.named)),
 		inDocument: c.Kind == authop.Document || g.anyInDocument(c.preds),
 	})
-	put(j, g.opRefs, id, r)
-	set(j, &g.links, append(append(append(g.links, c.preds...), c.heads...), c.named...))
+	g.opTable.insert(hashOf(id), r)
+	g.links = append(append(append(g.links, c.preds...), c.heads...), c.named...)
 
 	n := g.node(r)
 	if len(c.route) > 0 {
@@ -40,7 +40,7 @@ func (g *Graph) record(id authop.ID, c *candidate) {
 	case authop.Init:
 		state := g.agent(n.group)
 		if state.group == 0 {
-			set(j, &state.group, g.groups.add(j, group{agent: n.group}))
+			set(j, &state.group, g.groups.add(group{agent: n.group}))
 		}
 		push(j, &g.groups.at(state.group).inits, r)
 	case authop.Add, authop.Delegate:
@@ -73,7 +73,7 @@ func (g *Graph) recordDetail(op *authop.Op) detailRef {
 	if len(op.Locks) > 0 {
 		d.locked = map[*log]clock{}
 	}
-	return g.details.add(&g.journal, d)
+	return g.details.add(d)
 }
 
 // index enters an op in the lists that the View and the settling of standing read.

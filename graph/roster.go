@@ -25,7 +25,7 @@ type Member struct {
 // Roster returns every agent that the group has granted to or banned, former
 // members too, in the order of their arrival.
 func (v *View) Roster(group agent.ID, q Query) (roster []Member) {
-	if a := v.agentRefs[group]; a != 0 {
+	if a := v.findAgent(group); a != 0 {
 		for e := v.agent(a).down; e != 0; e = v.edge(e).nextDown {
 			roster = append(roster, v.member(e, q))
 		}
@@ -51,7 +51,7 @@ func (v *View) Grants(group, subject agent.ID) []OpInfo {
 }
 
 func (v *View) edgeOf(group, subject agent.ID) edgeRef {
-	if e := v.findEdge(v.agentRefs[group], v.agentRefs[subject]); e != 0 && group != subject && v.edge(e).linked {
+	if e := v.findEdge(v.findAgent(group), v.findAgent(subject)); e != 0 && group != subject && v.edge(e).linked {
 		return e
 	}
 	return 0
