@@ -14,7 +14,7 @@ import (
 // leaving. For each grant it is the first such op, since a later one would
 // reveal what happened after the agent was out.
 func (v *View) Cutoffs(holder agent.ID, q Query) []int {
-	h := v.agentRefs[holder]
+	h := v.findAgent(holder)
 	if h == 0 {
 		return nil
 	}
