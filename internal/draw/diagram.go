@@ -5,7 +5,6 @@ package draw
 import (
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 
 	"github.com/kith/kith/internal/safetext"
@@ -18,9 +17,14 @@ type Diagram struct {
 	Edges []Edge `json:"edges"`
 	// Omitted counts the agents or ops that have no node of their own.
 	Omitted int `json:"omitted"`
+	// OmittedEdges counts the edges between nodes for which there was no room.
+	OmittedEdges int `json:"omitted_edges"`
 	// Downward makes edges run from top to bottom, not from left to right.
 	Downward bool `json:"-"`
 }
+
+// blank returns a diagram whose lists are empty in JSON, and not null.
+func blank(title string) *Diagram { return &Diagram{Title: title, Nodes: []Node{}, Edges: []Edge{}} }
 
 // Kind is what a node stands for.
 type Kind string
@@ -47,7 +51,8 @@ type Node struct {
 
 	Tone  Tone `json:"-"`
 	Focus bool `json:"-"`
-	Lit   bool `json:"-"`
+	// Lit marks what lies on a route that was asked about.
+	Lit bool `json:"highlighted,omitempty"`
 }
 
 // An Edge leads from a group to a member, or from an op to one that follows it.
@@ -63,7 +68,7 @@ type Edge struct {
 	Cut bool `json:"cut,omitempty"`
 
 	Tone Tone `json:"-"`
-	Lit  bool `json:"-"`
+	Lit  bool `json:"highlighted,omitempty"`
 }
 
 // Formats lists the formats that Write knows, by their file extensions.
@@ -82,6 +87,14 @@ func (d *Diagram) Write(w io.Writer, format string) error {
 		return d.writeMermaid(w)
 	}
 	return fmt.Errorf("unknown format %q", format)
+}
+
+// addSpare adds edges that the diagram can do without: if limited, as many as stay readable.
+func (d *Diagram) addSpare(edges []Edge, limited bool) {
+	if room := max(0, max(fewEdges, len(d.Nodes)*edgesPerNode)-len(d.Edges)); limited && len(edges) > room {
+		edges, d.OmittedEdges = edges[:room], len(edges)-room
+	}
+	d.Edges = append(d.Edges, edges...)
 }
 
 // marks returns the words that flag a node.
@@ -122,15 +135,3 @@ var nonCharacters = strings.NewReplacer("\ufffe", `\ufffe`, "\uffff", `\uffff`)
 
 // Visible spells out the characters of text that would act and not show.
 func Visible(text string) string { return nonCharacters.Replace(safetext.Line(text)) }
-
-// Count writes a number of things, as in "1 group" or "1,266 keys".
-func Count(n int, noun string) string {
-	digits := strconv.Itoa(n)
-	for i := len(digits) - 3; i > 0; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
-	}
-	if n != 1 {
-		noun += "s"
-	}
-	return digits + " " + noun
-}

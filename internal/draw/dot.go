@@ -34,7 +34,7 @@ func (n Node) border() Tone {
 		return toneVoid
 	case n.Duel:
 		return toneDuel
-	case n.Focus:
+	case n.Focus || n.Lit:
 		return toneAccent
 	}
 	return ""
@@ -59,6 +59,9 @@ func (d *Diagram) writeDOT(w io.Writer) error {
 		}
 		if edge.Cut || edge.Delegated {
 			fmt.Fprint(out, " style=dashed")
+		}
+		if edge.Lit {
+			fmt.Fprint(out, " penwidth=3")
 		}
 		fmt.Fprintln(out, "]")
 	}

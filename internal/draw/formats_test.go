@@ -96,7 +96,7 @@ func FuzzNamesStayText(f *testing.F) {
 
 		mermaid := written(t, d, "mmd")
 		match := mermaidNode.FindStringSubmatch(mermaid)
-		if match == nil || strings.Contains(mermaid, "direction ") || want != mermaidCode.ReplaceAllStringFunc(match[1], func(code string) string {
+		if match == nil || strings.Contains(mermaid, "direction ") || strings.ReplaceAll(want, "$", "$\u2060") != mermaidCode.ReplaceAllStringFunc(match[1], func(code string) string {
 			r, _ := strconv.Atoi(strings.Trim(code, "#;"))
 			return string(rune(r))
 		}) {

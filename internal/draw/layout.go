@@ -63,13 +63,20 @@ func (d *Diagram) layOut() (*layout, error) {
 	}
 	places := d.positions()
 	name := func(id string) string { return "n" + strconv.Itoa(places[id]) }
-	settings := dagro.Attrs{"rankdir": "LR", "ranksep": 96, "nodesep": 12, "edgesep": 8, "marginx": margin, "marginy": margin}
+	// Many edges need wide gaps to fan out in; a small picture is better narrow and airy.
+	settings := dagro.Attrs{"rankdir": "LR", "ranksep": min(160, max(56, 24+5*len(d.Edges)/2)), "nodesep": max(12, 40-len(d.Nodes)), "edgesep": 8, "marginx": margin, "marginy": margin}
 	if d.Downward {
 		settings["rankdir"], settings["ranksep"], settings["nodesep"] = "TB", 30, 28
 	}
 	g := dagro.NewGraph(dagro.GraphOptions{Multigraph: true, Compound: true}).SetGraph(settings)
+	least := 0.0 // Boxes that stand above each other look best at one width.
 	for _, node := range d.Nodes {
-		g.SetNode(name(node.ID), dagro.Attrs{"width": node.width(), "height": nodeHeight})
+		if d.Downward {
+			least = max(least, node.width())
+		}
+	}
+	for _, node := range d.Nodes {
+		g.SetNode(name(node.ID), dagro.Attrs{"width": max(least, node.width()), "height": nodeHeight})
 	}
 	// Of equally good orders, Dagre picks the reverse of the one that it is given.
 	for i, edge := range slices.Backward(d.Edges) {

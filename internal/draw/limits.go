@@ -1,10 +1,13 @@
 package draw
 
 const (
+	// DefaultNodes is about as many boxes as stay readable in one picture.
+	DefaultNodes = 60
 	// MaxNodes is the most boxes that are laid out for SVG or PNG.
 	MaxNodes = 300
-	// edgesPerNode bounds the edges of a diagram by its nodes.
+	// edgesPerNode bounds the edges of a diagram by its nodes, unless they are few anyway.
 	edgesPerNode = 3
+	fewEdges     = 60
 	// maxBends bounds the work of a layout, which grows with the ranks that
 	// edges cross and not only with their number.
 	maxBends = 12_000

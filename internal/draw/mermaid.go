@@ -17,7 +17,8 @@ func mermaidText(lines ...string) string {
 		if i > 0 {
 			b.WriteString("<br>")
 		}
-		for at, r := range Visible(line) {
+		// It takes $$ for a formula even as numbers, so an invisible joiner parts the two.
+		for at, r := range strings.ReplaceAll(Visible(line), "$", "$\u2060") {
 			inert := unicode.IsLetter(r) || unicode.IsDigit(r) || at > 0 && strings.ContainsRune(" -/,+·…", r)
 			// Any line that holds "direction LR" is read as that statement.
 			if inert && (r != ' ' || !strings.HasSuffix(b.String(), "direction")) {
@@ -46,6 +47,8 @@ func (d *Diagram) writeMermaid(w io.Writer) error {
 		link := "-->"
 		if edge.Cut || edge.Delegated {
 			link = "-.->"
+		} else if edge.Lit {
+			link = "==>"
 		}
 		if edge.Label != "" {
 			link += "|" + mermaidText(edge.Label) + "|"
