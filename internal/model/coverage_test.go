@@ -1,0 +1,97 @@
+package model
+
+import (
+	"maps"
+	"slices"
+	"testing"
+)
+
+// features lists the rules that a history puts to work.
+func features(h *history) map[string]bool {
+	m, found := New(), map[string]bool{}
+	note := func(feature string, present bool) { found[feature] = found[feature] || present }
+	verdicts := map[Verdict]bool{}
+	before := m.Decide()
+	for _, op := range h.delivery() {
+		verdicts[m.Offer(op, h.cast.ID(op.Name).String())] = true
+		after := m.Decide()
+		for _, o := range m.Ops {
+			revived := o.Name != op.Name && !before.Stands(o) && after.Stands(o)
+			note("a void op stands again", revived)
+			note("a void removal stands again", revived && o.IsRemoval())
+			note("a lock's head arrives late and revives an op", revived && op.Do != "vouch" && op.Do != "remove" && op.Do != "revoke")
+		}
+		before = after
+	}
+	for _, verdict := range []Verdict{"3.1", "3.2", "3.3", "3.4", "3.6"} {
+		note("rejection by "+string(verdict), verdicts[verdict])
+	}
+	d := before
+	note("a knot", len(d.Knots) > 0)
+	note("three strikes or more", len(d.Knots) >= 3)
+	for _, knot := range d.Knots {
+		note("a knot of four ops or more", len(knot) >= 4)
+		note("a knot across groups", slices.ContainsFunc(knot, func(o *Op) bool { return o.In != knot[0].In }))
+		note("a knot with a vouch in it", slices.ContainsFunc(knot, func(o *Op) bool { return o.Do == "vouch" }))
+		note("a knot with a grant in it", slices.ContainsFunc(knot, (*Op).IsGrant))
+		note("a knot with inherited seniority", slices.ContainsFunc(knot, func(o *Op) bool {
+			return slices.ContainsFunc(o.Path, func(grant *Op) bool { return m.Seniority(grant) != grant })
+		}))
+	}
+	for _, o := range m.Ops {
+		note("a standing "+o.Do, d.Stands(o))
+		note("a struck op that a vouch carries", d.Struck(o) && d.Stands(o))
+		note("a write that a vouch carries", d.Carried(o) && o.Do == "write")
+		note("an auth op that a vouch carries", d.Carried(o) && o.Log == AuthLog)
+		note("a witness's vouch", o.Do == "vouch" && len(o.Route) == 0 && o.By != o.In)
+		note("a revoke without a route", o.Do == "revoke" && len(o.Route) == 0 && o.By != o.In)
+		note("an add that needs admit", o.Do == "add" && o.Need != manage)
+		note("a cycle of groups", o.IsGrant() && slices.Contains(m.Below(o.Subject), o.In))
+		note("a consent that limits", o.IsGrant() && d.Consent(o.In, o.Subject) != everything)
+		if o.Do != "init" {
+			note("a void "+o.Do, !d.Stands(o))
+		}
+		for _, grant := range o.Path {
+			note("a path with a scope", grant.Scope != "")
+			note("a path with a caveat", len(grant.Caveats) > 0)
+			note("a path with a delegate", grant.Do == "delegate")
+			cuts := d.only(stands, d.hitBy[grant])
+			for _, cut := range cuts {
+				note("a removal of its own author", cut == o)
+				note("a keep that covers the need", cut.Keep != 0 && covers(cut.Keep, o.Need))
+				note("a ban on a later grant", cut.Ban && grant.Past[cut])
+				note("an op kept by a lock", !cut.sharesLog(o) && m.Keeps(cut, o) && d.Stands(o))
+				note("a dropped op", slices.Contains(cut.Drop, o.Name))
+				note("an op kept by a carried lock", !cut.sharesLog(o) && m.Keeps(cut, o) &&
+					slices.ContainsFunc(cuts, func(earlier *Op) bool { return cut.Past[earlier] && m.Keeps(earlier, o) }))
+			}
+		}
+	}
+	return found
+}
+
+// A generator that stopped reaching a rule would leave the other tests passing in vain.
+func TestHistoriesReachEveryRule(t *testing.T) {
+	const atLeast = 3
+	counts := map[string]int{}
+	for seed := range uint64(quickHistories) {
+		for feature, present := range features(newHistory(seed)) {
+			count := counts[feature]
+			if present {
+				count++
+			}
+			counts[feature] = count
+		}
+	}
+	if len(counts) != wantFeatures {
+		t.Errorf("looked for %d features, want %d", len(counts), wantFeatures)
+	}
+	for _, feature := range slices.Sorted(maps.Keys(counts)) {
+		t.Logf("%4d of %d histories have %s", counts[feature], quickHistories, feature)
+		if counts[feature] < atLeast {
+			t.Errorf("too few histories have %s", feature)
+		}
+	}
+}
+
+const wantFeatures = 49
