@@ -32,6 +32,9 @@ func Read(r io.Reader) (*File, error) {
 	if outer.Ops == nil {
 		return nil, errors.New(`there is no list of "ops"`)
 	}
+	if len(outer.Ops) > maxOps {
+		return nil, fmt.Errorf("there are more than %d ops", maxOps)
+	}
 	f := &outer.File
 	if err := f.checkContext(); err != nil {
 		return nil, err

@@ -16,9 +16,11 @@ const (
 
 // Result is what a scenario comes to, with ops and agents by their names.
 type Result struct {
-	IDs    map[string]string            `json:"ids,omitempty"`
+	IDs    map[string]string            `json:"ids"`
 	Status map[string]string            `json:"status"`
 	Access map[string]map[string]Rights `json:"access"`
+	// Reasons says in words why an op is void or rejected.
+	Reasons map[string]string `json:"-"`
 }
 
 // Differences describes, a line each, how r departs from want. If want has no
