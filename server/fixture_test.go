@@ -99,6 +99,8 @@ func newOffice(t testing.TB, options ...kith.Option) *office {
 	return o
 }
 
+var everything api.Selection
+
 func newRequest(method, url, body string) *http.Request {
 	return must(http.NewRequest(method, url, strings.NewReader(body)))
 }

@@ -11,9 +11,13 @@ const (
 	maxHeaderSize = 32 << 10
 	maxBodySize   = 1 << 20
 	maxBundleSize = 32 << 20
+	maxBundleOps  = 200_000
 	maxChecks     = 1000
 	defaultPage   = 100
 	maxPage       = 1000
+	// Rights are tested again after so many ops have gone out.
+	downloadBatch = 64
+	streamBatch   = 1024
 )
 
 // Time.
@@ -24,8 +28,10 @@ const (
 	writeTimeout    = 30 * time.Second // for each piece of an answer
 	idleTimeout     = 2 * time.Minute
 	shutdownTimeout = 10 * time.Second
+	streamPoll      = time.Second
+	streamPause     = 20 * time.Millisecond
 	heartbeat       = 15 * time.Second
-	// A stream ends after this long, so that a contract wallet whose owner has
+	// A stream or a download ends after this long, so that a contract wallet whose owner has
 	// changed must sign again.
 	streamLifetime = time.Hour
 )

@@ -6,6 +6,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
+
+	"github.com/kith/kith/sync"
 )
 
 // metrics are public, so no label may come from a request: a route is its
@@ -43,4 +45,18 @@ func (m *metrics) observe(route string, status int, took time.Duration) {
 
 func (m *metrics) gauge(name, help string, read func() float64) {
 	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, read))
+}
+
+func (m *metrics) addSync(syncer *sync.Syncer) {
+	m.gauge("kith_sync_streams", "Open sync streams.", func() float64 { return float64(syncer.Totals().Streams) })
+	counter := func(name, help string, read func(sync.Totals) int64) {
+		m.registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "kith_sync_" + name + "_total", Help: help},
+			func() float64 { return float64(read(syncer.Totals())) }))
+	}
+	counter("exchanges", "Exchanges completed.", func(t sync.Totals) int64 { return t.Exchanges })
+	counter("cutoffs", "Peers cut off.", func(t sync.Totals) int64 { return t.CutOff })
+	counter("sent_ops", "Ops sent to peers.", func(t sync.Totals) int64 { return t.OpsSent })
+	counter("received_ops", "Ops received from peers and in uploads.", func(t sync.Totals) int64 { return t.OpsReceived })
+	counter("sent_bytes", "Bytes sent to peers.", func(t sync.Totals) int64 { return t.BytesSent })
+	counter("received_bytes", "Bytes received from peers.", func(t sync.Totals) int64 { return t.BytesReceived })
 }

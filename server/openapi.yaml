@@ -290,7 +290,7 @@ components:
               status: { const: ok }
     Error:
       description: |
-        400 malformed; 401 not authentic; 404 absent or hidden; 405 wrong method; 408 body too slow; 410 the stream
+        400 malformed; 401 not authentic; 403 ops refused; 404 absent or hidden; 405 wrong method; 408 body too slow; 410 the stream
         cannot resume; 413 too large; 429 over a rate limit; 500 the node failed; 503 not ready.
       content:
         application/json:

@@ -55,6 +55,7 @@ func (s *Server) addOperations() {
 		return ops
 	})
 	s.metrics.gauge("kith_http_streams", "Open streams of changes.", func() float64 { return float64(s.streams.Load()) })
+	s.metrics.addSync(s.syncer)
 	exposition := promhttp.HandlerFor(s.metrics.registry, promhttp.HandlerOpts{})
 	s.route("GET /metrics", s.throttled(false, func(w http.ResponseWriter, r *http.Request) error {
 		exposition.ServeHTTP(w, r)

@@ -17,4 +17,7 @@ func (s *Server) addRoutes() {
 	s.Handle("GET /api/groups/{id}/why/{agent}", s.why)
 	s.Handle("POST /api/check", s.checkBatch)
 	s.Handle("GET /api/collection", s.listCollection)
+	s.handle("GET /api/bundle", allowance{maxBodySize, streamLifetime}, s.download)
+	s.handle("POST /api/bundle", allowance{maxBundleSize, requestTimeout}, s.upload)
+	s.handle("GET /api/changes", allowance{maxBodySize, streamLifetime}, s.changes)
 }

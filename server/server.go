@@ -18,7 +18,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/net/netutil"
 	"golang.org/x/time/rate"
 
@@ -27,6 +26,7 @@ import (
 	"github.com/kith/kith/internal/evm/rpc"
 	"github.com/kith/kith/server/internal/httpsig"
 	"github.com/kith/kith/store"
+	"github.com/kith/kith/sync"
 )
 
 // Config holds a server's settings. The zero value is ready for use.
@@ -46,6 +46,9 @@ type Config struct {
 	// Chains maps chain ids to the JSON-RPC endpoints through which contract
 	// wallets are verified (ERC-1271).
 	Chains map[uint64]string
+	// Syncer, if the replica has one, gives uploads its policy and quotas, and
+	// /metrics its counts. Otherwise those of a zero [sync.Config] apply.
+	Syncer *sync.Syncer
 	// Logger is told of failures and, at the debug level, of each request.
 	Logger *slog.Logger
 }
@@ -53,6 +56,7 @@ type Config struct {
 // Server is the HTTP API of one replica.
 type Server struct {
 	replica *kith.Replica
+	syncer  *sync.Syncer
 	nonces  store.Nonces
 	now     func() time.Time
 	log     *slog.Logger
@@ -77,8 +81,11 @@ func New(replica *kith.Replica, config Config) (*Server, error) {
 	if config.Rate < 0 {
 		return nil, fmt.Errorf("a rate of %d requests a second is not possible", config.Rate)
 	}
+	if config.Syncer == nil {
+		config.Syncer = sync.New(replica, sync.Config{Logger: config.Logger})
+	}
 	s := &Server{
-		replica: replica, nonces: nonces, now: replica.Now,
+		replica: replica, syncer: config.Syncer, nonces: nonces, now: replica.Now,
 		log:          cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		chains:       rpc.New(config.Chains),
 		mux:          http.NewServeMux(),
@@ -118,9 +125,6 @@ type Handler func(w http.ResponseWriter, r *http.Request, caller agent.ID) error
 func (s *Server) Handle(pattern string, handler Handler) {
 	s.handle(pattern, allowance{maxBodySize, requestTimeout}, handler)
 }
-
-// Metrics is where to register more for /metrics, which anybody can read.
-func (s *Server) Metrics() prometheus.Registerer { return s.metrics.registry }
 
 // An allowance is what one request to a route may take.
 type allowance struct {

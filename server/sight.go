@@ -7,6 +7,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 )
 
 var anyone = agent.Anyone().ID()
@@ -40,9 +41,7 @@ func (s *Server) answer(w http.ResponseWriter, p *params, caller agent.ID, see f
 	return writeJSON(w, result)
 }
 
-func (v sight) timeOnly() graph.Query {
-	return graph.Query{Context: capability.Context{Time: v.now, TimeOnly: true}}
-}
+func (v sight) timeOnly() graph.Query { return share.Query(v.now) }
 
 func (v sight) with(values map[string]capability.Value) graph.Query {
 	return graph.Query{Context: capability.Context{Time: v.now, Values: values}}

@@ -139,10 +139,10 @@ type Event struct {
 	// Op, Action, Author and Subject describe an [EventOp]. Op is also where a
 	// later stream can resume; an [EventReady] has one for that purpose too,
 	// unless the caller can see no op at all.
-	Op      authop.ID `json:"op,omitzero"`
-	Action  string    `json:"action,omitempty"`
-	Author  agent.ID  `json:"author,omitzero"`
-	Subject agent.ID  `json:"subject,omitzero"`
+	Op      authop.ID     `json:"op,omitzero"`
+	Action  authop.Action `json:"action,omitzero"`
+	Author  agent.ID      `json:"author,omitzero"`
+	Subject agent.ID      `json:"subject,omitzero"`
 
 	// Rights is what the caller holds after an [EventAccess].
 	Rights *capability.Rights `json:"rights,omitempty"`

@@ -1,5 +1,6 @@
-// Package evmtest gives tests a real local chain, a Solidity compiler and an
-// independent ERC-8128 signer. It needs `npm ci` to have run in this folder.
+// Package evmtest gives tests a real local chain, a Solidity compiler, and other
+// people's implementations of what the HTTP API speaks.
+// It needs `npm ci` to have run in this folder.
 package evmtest
 
 import (

@@ -68,6 +68,41 @@ func SignRequests(t testing.TB, requests ...Request) (headers []map[string]strin
 	return headers
 }
 
+// Message is an HTTP request for the npm package http-message-signatures to sign.
+type Message struct {
+	PEM       string            `json:"pem"` // the secret key
+	Algorithm string            `json:"algorithm"`
+	KeyID     string            `json:"keyid"`
+	Fields    []string          `json:"fields"`
+	Method    string            `json:"method"`
+	URL       string            `json:"url"`
+	Headers   map[string]string `json:"headers"`
+}
+
+// SignMessages returns the headers that the package gives each request.
+func SignMessages(t testing.TB, messages ...Message) (headers []map[string]string) {
+	t.Helper()
+	input, err := json.Marshal(messages)
+	must(t, err)
+	runScript(t, "sign-messages.js", input, &headers)
+	return headers
+}
+
+// Sample is a JSON value, and the path to its schema in an OpenAPI description.
+type Sample struct {
+	Schema []string        `json:"schema"`
+	Value  json.RawMessage `json:"value"`
+}
+
+// CheckOpenAPI returns what is wrong with a description, and with the samples by it.
+func CheckOpenAPI(t testing.TB, description json.RawMessage, samples []Sample) (faults []string) {
+	t.Helper()
+	input, err := json.Marshal(map[string]any{"description": description, "samples": samples})
+	must(t, err)
+	runScript(t, "check-openapi.js", input, &faults)
+	return faults
+}
+
 func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {

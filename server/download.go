@@ -1,0 +1,78 @@
+package server
+
+import (
+	"context"
+	"net/http"
+	"slices"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/internal/share"
+)
+
+func (s *Server) download(w http.ResponseWriter, r *http.Request, caller agent.ID) error {
+	p := readParams(r)
+	targets, have := repeated(p, "target", agent.Parse), repeated(p, "have", authop.ParseID)
+	if err := p.done(); err != nil {
+		return err
+	}
+	var indexes []int
+	err := s.look(r.Context(), caller, func(v sight) error {
+		for _, target := range targets {
+			if !v.mayPull(target) {
+				return errNotFound
+			}
+		}
+		indexes = v.without(share.For(v.View, caller, v.now, targets...), have)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+
+	w.Header().Set("Content-Type", "application/octet-stream")
+	bundle, offer := authop.NewBundleWriter(w), share.NewOffer([]agent.ID{caller}, targets)
+	for batch := range slices.Chunk(indexes, downloadBatch) {
+		ops, err := s.stillOffered(r.Context(), offer, batch)
+		if err != nil {
+			return err
+		}
+		for _, op := range ops {
+			if err := bundle.Add(op); err != nil {
+				return err
+			}
+		}
+	}
+	return bundle.Close()
+}
+
+// without drops from the sorted indexes the ops that the caller has, and what
+// they depend on. Any other op is ignored, or its effect would show that it is here.
+func (v sight) without(indexes []int, have []authop.ID) []int {
+	var known []int
+	for _, id := range have {
+		if i, held := v.Index(id); held && inSorted(indexes, i) {
+			known = append(known, i)
+		}
+	}
+	known = v.WithDependencies(known)
+	return slices.DeleteFunc(indexes, func(i int) bool { return inSorted(known, i) })
+}
+
+func inSorted(indexes []int, i int) bool {
+	_, found := slices.BinarySearch(indexes, i)
+	return found
+}
+
+// stillOffered tests rights again, so that a removal ends a download under way.
+func (s *Server) stillOffered(ctx context.Context, offer *share.Offer, batch []int) ([][]byte, error) {
+	err := s.look(ctx, agent.ID{}, func(v sight) error {
+		offer.Update(v.View, v.now)
+		batch = slices.DeleteFunc(batch, func(i int) bool { return !offer.Ops().Has(i) })
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s.replica.Encoded(ctx, batch)
+}
