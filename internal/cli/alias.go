@@ -125,7 +125,9 @@ func newAliasRemoveCommand(e *env) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return e.print(old, func(w io.Writer) { fmt.Fprintf(w, "Forgot the name %s, which was %s\n", safetext.Line(old.Name), old.ID) })
+			return e.print(old, func(w io.Writer) {
+				fmt.Fprintf(w, "Forgot the name %s, which was %s\n", safetext.Line(old.Name), old.ID)
+			})
 		},
 	}
 }

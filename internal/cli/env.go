@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
@@ -31,6 +32,8 @@ type env struct {
 	opened   *kith.Replica
 	closers  []func() error
 
+	// moment is the time that --as-of names, once it has been read.
+	moment time.Time
 	// createOptions lets an extension of the create command add to what it makes.
 	createOptions []kith.CreateOption
 }

@@ -30,10 +30,14 @@ func (e *env) asOfFlag(cmd *cobra.Command) queryFlags {
 		if isOpPrefix(*text) {
 			// "100d" is both; it is an op only if one starts so.
 			id, opErr := e.resolveOp(ctx, *text)
-			if opErr == nil || err != nil {
-				return []kith.QueryOption{kith.AsOfOp(id)}, opErr
+			if opErr == nil {
+				e.moment, err = e.opened.StoredAt(ctx, id)
+				return []kith.QueryOption{kith.AsOfOp(id)}, err
+			} else if err != nil {
+				return nil, opErr
 			}
 		}
+		e.moment = when
 		return []kith.QueryOption{kith.AsOf(when)}, err
 	}
 }

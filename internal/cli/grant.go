@@ -16,7 +16,9 @@ import (
 	"github.com/kith/kith/internal/words"
 )
 
-func init() { register(groupChange, newAddCommand, newDelegateCommand) }
+func init() {
+	register(groupChange, newAddCommand, newDelegateCommand, newRemoveCommand, newRevokeCommand, newVouchCommand, newApplyCommand)
+}
 
 func newAddCommand(e *env) *cobra.Command {
 	return e.grantCommand((*kith.Batch).Add, &cobra.Command{

@@ -1,6 +1,10 @@
 package cli
 
-import "context"
+import (
+	"context"
+
+	"github.com/kith/kith/internal/words"
+)
 
 // rewriteArgs lets a program that cannot name a subcommand, such as git, run one.
 var rewriteArgs = func(args []string) []string { return args }
@@ -23,6 +27,11 @@ type statusItem struct {
 	Text string `json:"text"`
 	// Repair is a command that puts the matter right.
 	Repair string `json:"repair,omitempty"`
+	// Choices, if set, is shown in place of Repair: each command with when to use it.
+	Choices []words.Repair `json:"choices,omitempty"`
 	// Attention is false for what is only good to know.
 	Attention bool `json:"attention"`
+
+	// key, if set, lets the user dismiss the item.
+	key string
 }

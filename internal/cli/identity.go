@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -40,7 +41,7 @@ type deviceFlags struct {
 }
 
 func (f *deviceFlags) addTo(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.label, "device", "device", "call this device NAME/`label`")
+	cmd.Flags().StringVar(&f.label, "device", cmp.Or(f.label, "device"), "call this device NAME/`label`")
 	cmd.Flags().BoolVar(&f.passphrase, "passphrase", false, "ask for a passphrase to lock new keys with (or KITH_PASSPHRASE)")
 }
 
@@ -193,8 +194,12 @@ otherwise thrown away; it can always add and remove managers.`,
 				return err
 			}
 			options := slices.Clone(e.createOptions)
-			if document {
-				options = append(options, kith.Document())
+			name, err := e.freeName(args[0])
+			if err != nil {
+				return err
+			}
+			if document || postQuantum {
+				options = append(options, kith.Document(), kith.Named(name))
 			}
 			if postQuantum {
 				options = append(options, kith.PostQuantum())

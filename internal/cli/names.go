@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -63,6 +64,29 @@ type named struct {
 }
 
 func (e *env) named(id agent.ID) named { return named{id, e.alias(id)} }
+
+func (n named) String() string {
+	if n.Name == "" {
+		return n.ID.String()
+	}
+	return n.Name
+}
+
+// compare puts names in order, and after them the ids that have none.
+func (n named) compare(other named) int {
+	if (n.Name == "") != (other.Name == "") {
+		return strings.Compare(other.Name, n.Name)
+	}
+	return cmp.Or(strings.Compare(n.Name, other.Name), n.ID.Compare(other.ID))
+}
+
+// resolveFlag is resolve for a flag's value, and zero if the flag was not given.
+func (e *env) resolveFlag(cmd *cobra.Command, flag, value string) (agent.ID, error) {
+	if !cmd.Flags().Changed(flag) {
+		return agent.ID{}, nil
+	}
+	return e.resolve(cmd.Context(), value)
+}
 
 // resolve finds the agent that the user means by an id, an alias, a card, or
 // a unique start of an id. Never call it from inside Inspect or Batch.

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -92,24 +93,35 @@ func writeTable(w io.Writer, header string, rows [][]string) {
 	}
 }
 
-// writeOutput saves data at path, whole or not at all, or prints it for "-".
-// It refuses to replace a key or the home's own files.
+// writeOutput is streamOutput for data that is at hand.
 func (e *env) writeOutput(path string, data []byte) error {
-	if path == "-" {
-		_, err := e.stdout.Write(data)
+	return e.streamOutput(path, func(w io.Writer) error {
+		_, err := w.Write(data)
 		return err
+	})
+}
+
+// streamOutput saves a file at path, whole or not at all, or prints it for "-".
+// It refuses to replace a key or the home's own files.
+func (e *env) streamOutput(path string, write func(io.Writer) error) error {
+	if path == "-" {
+		return write(e.stdout)
 	}
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
 	case !info.Mode().IsRegular():
-		return os.WriteFile(path, data, 0o600)
+		device, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(write(device), device.Close())
 	case home.IsKeyFile(path):
 		return hint.With(fmt.Errorf("%s holds a secret key", path), "Kith never overwrites a key; choose another name")
 	case e.openHome != nil && e.openHome.Owns(info):
 		return hint.With(fmt.Errorf("%s is part of the home", path), "choose another name")
 	}
-	return home.ReplaceFile(path, data)
+	return home.ReplaceFileWith(path, write)
 }
 
 func isTerminal(stream any) bool {

@@ -1,7 +1,9 @@
 package home
 
 import (
+	"cmp"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -9,12 +11,25 @@ import (
 
 // ReplaceFile writes a file of mode 0600, so that a reader or a crash sees
 // either the old content or the new.
-func ReplaceFile(path string, data []byte) error {
+func ReplaceFile(path string, data []byte) error { return ReplaceFileWith(path, writing(data)) }
+
+func writing(data []byte) func(io.Writer) error {
+	return func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}
+}
+
+// ReplaceFileWith is ReplaceFile for content that is produced as it is written.
+func ReplaceFileWith(path string, write func(io.Writer) error) error {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
 	temp, err := os.CreateTemp(filepath.Dir(path), ".kith-*")
 	if err != nil {
 		return &fs.PathError{Op: "write", Path: path, Err: errors.Unwrap(err)}
 	}
-	if err := fill(temp, data); err != nil {
+	if err := fill(temp, write); err != nil {
 		return err
 	}
 	if err := os.Rename(temp.Name(), path); err != nil {
@@ -31,7 +46,7 @@ func createFile(path string, data []byte) error {
 	if err != nil {
 		return err
 	}
-	if err := fill(file, data); err != nil {
+	if err := fill(file, writing(data)); err != nil {
 		return err
 	}
 	syncDir(path)
@@ -39,9 +54,9 @@ func createFile(path string, data []byte) error {
 }
 
 // fill writes a new file durably and closes it, or removes it.
-func fill(file *os.File, data []byte) error {
-	_, err := file.Write(data)
-	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+func fill(file *os.File, write func(io.Writer) error) error {
+	err := cmp.Or(write(file), file.Sync(), file.Close())
+	if err != nil {
 		_ = os.Remove(file.Name())
 	}
 	return err

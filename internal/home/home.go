@@ -38,6 +38,8 @@ type Settings struct {
 	Key string `json:"key,omitempty"`
 	// Persons maps a device to the person it acts for. Other keys act for themselves.
 	Persons map[agent.ID]agent.ID `json:"persons,omitempty"`
+	// Dismissed holds the keys of the status items that the user has seen enough of.
+	Dismissed []string `json:"dismissed,omitempty"`
 }
 
 // Open returns the home in dir, or under the user's configuration folder if

@@ -1,6 +1,7 @@
 package roster
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -19,7 +20,8 @@ type NewGroup struct {
 	Row  int
 	Name string
 	Kind Kind
-	Root *agent.Key
+	// ID is a stand-in until [Plan.Created] gives the real one.
+	ID agent.ID
 }
 
 // A Change is one member's difference between the replica and the roster.
@@ -41,13 +43,29 @@ type Plan struct {
 	Unchanged int
 	// Unlisted counts the members that only pruning would remove.
 	Unlisted int
+	// Spared holds the rows that are left out because they would lower the
+	// rights of whoever applies them.
+	Spared []int
+}
+
+// Created gives the plan the ids of its new groups, in their order.
+func (p *Plan) Created(ids []agent.ID) {
+	actual := map[agent.ID]agent.ID{}
+	for i, id := range ids {
+		actual[p.Create[i].ID], p.Create[i].ID = id, id
+	}
+	for i := range p.Changes {
+		c := &p.Changes[i]
+		c.Group, c.Member = cmp.Or(actual[c.Group], c.Group), cmp.Or(actual[c.Member], c.Member)
+	}
 }
 
 // Options say who applies a roster, and how.
 type Options struct {
 	Aliases *home.Aliases
-	// Self holds the person and the device. Pruning spares them, since a
-	// roster seldom lists whoever made its groups.
+	// Self holds the person, who will manage new groups, and then the device.
+	// Their rights are never lowered: a roster seldom lists whoever made its
+	// groups as their manager, and a second run must not lock that person out.
 	Self  []agent.ID
 	Prune bool
 }
@@ -82,7 +100,7 @@ func (r *Roster) Plan(view *graph.View, options Options) (*Plan, error) {
 		}
 	}
 	for i, group := range p.plan.Create {
-		if p.plan.Create[i].Kind = p.kinds[group.Root.ID()].Kind; p.plan.Create[i].Kind == Unstated {
+		if p.plan.Create[i].Kind = p.kinds[group.ID].Kind; p.plan.Create[i].Kind == Unstated {
 			p.plan.Create[i].Kind = Group
 		}
 	}
@@ -100,7 +118,7 @@ func (p *planner) lookup(cell string) (id agent.ID, err error) {
 			return id, err
 		}
 	} else if at, ok := p.fresh[home.Fold(cell)]; ok {
-		id = p.plan.Create[at].Root.ID()
+		id = p.plan.Create[at].ID
 	} else if alias, ok := p.Aliases.Lookup(cell); alias.Suggested {
 		return id, hint.With(fmt.Errorf("the name %q was suggested by someone else, for %s", alias.Name, alias.ID),
 			"check it in 'kith alias list', then run: kith alias accept %s (or --all)", safetext.ShellWord("@"+alias.Name))
@@ -123,9 +141,8 @@ func (p *planner) findGroup(row Row) error {
 		if err != nil {
 			return err
 		}
-		root := agent.Generate()
-		id, p.fresh[home.Fold(name)] = root.ID(), len(p.plan.Create)
-		p.plan.Create = append(p.plan.Create, NewGroup{Row: row.Number, Name: name, Root: root})
+		id, p.fresh[home.Fold(name)] = agent.Generate().ID(), len(p.plan.Create)
+		p.plan.Create = append(p.plan.Create, NewGroup{Row: row.Number, Name: name, ID: id})
 	}
 	if _, isFresh := p.fresh[home.Fold(row.Group)]; !isFresh {
 		info, known := p.view.Group(id)
@@ -180,8 +197,13 @@ func (p *planner) compare(row Row) error {
 
 	entry, _ := p.view.Member(group, member, graph.Query{})
 	all, lasting := heldBy(entry)
+	if _, exists := p.view.Group(group); !exists && member == p.Self[0] {
+		all, lasting = capability.Manager, capability.Manager
+	}
 	change := Change{row.Number, group, member, all, row.Rights, !row.Rights.Covers(all), !lasting.Covers(row.Rights)}
 	switch {
+	case change.Cut && slices.Contains(p.Self, member):
+		p.plan.Spared = append(p.plan.Spared, row.Number)
 	case change.Grant && entry.Banned:
 		return hint.With(fmt.Errorf("%q is banned from %q", row.Member, row.Group), "delete the row, or lift the ban with kith add")
 	case change.Cut || change.Grant:

@@ -17,6 +17,8 @@ type Concern struct {
 	Repairs []Repair
 	// Attention says that it waits for someone's decision.
 	Attention bool
+	// Key is the same whenever the same matter is told, whatever the names.
+	Key string
 }
 
 // Removed tells of each group from which one of the agents, usually a person
@@ -57,7 +59,7 @@ func (t Teller) lastCut(grant graph.OpInfo) (graph.OpInfo, bool) {
 }
 
 func (t Teller) removedBy(cut, grant graph.OpInfo, left capability.Rights) Concern {
-	concern := Concern{Attention: true, Text: fmt.Sprintf("On %s, %s. %s now holds %s on it.",
+	concern := Concern{Attention: true, Key: "removed " + cut.ID.String(), Text: fmt.Sprintf("On %s, %s. %s now holds %s on it.",
 		t.Time(cut.Time), t.Cite(cut), t.Name(grant.Subject), Held(left))}
 	concern.Repairs = []Repair{t.regrant(grant)}
 	if t.View.Final(cut.ID) {
@@ -92,7 +94,7 @@ func (t Teller) Duels() (concerns []Concern) {
 			continue
 		}
 		op := t.View.OpAt(index)
-		concern := Concern{Text: fmt.Sprintf("%s. %s", t.Cite(op), t.Standing(op)), Attention: t.stillMatters(op)}
+		concern := Concern{Text: fmt.Sprintf("%s. %s", t.Cite(op), t.Standing(op)), Attention: t.stillMatters(op), Key: "duel " + op.ID.String()}
 		if repair, ok := t.Repair(op); ok && concern.Attention {
 			concern.Repairs = []Repair{repair}
 		}
@@ -132,8 +134,9 @@ func (t Teller) VoidWork() (concerns []Concern) {
 func (t Teller) voidBatch(ops []graph.OpInfo, by graph.OpInfo) Concern {
 	first := ops[0]
 	repair, _ := t.Repair(first)
+	key := fmt.Sprintf("void %s %d", ops[len(ops)-1].ID, len(ops))
 	if len(ops) == 1 {
-		return Concern{fmt.Sprintf("%s. %s", t.Cite(first), t.Standing(first)), []Repair{repair}, true}
+		return Concern{fmt.Sprintf("%s. %s", t.Cite(first), t.Standing(first)), []Repair{repair}, true, key}
 	}
 	repair = t.vouch(fmt.Sprintf("To bring them back, look at them with 'kith log %s --void', and then a manager runs", t.Word(first.Group)), ops...)
 	if len(ops) > maxExamples {
@@ -141,7 +144,7 @@ func (t Teller) voidBatch(ops []graph.OpInfo, by graph.OpInfo) Concern {
 	}
 	text := fmt.Sprintf("%s, and made %s of that kind. They are void because %s without having seen them.",
 		t.Cite(first), Count(len(ops)-1, "more op"), t.Cite(by))
-	return Concern{text, []Repair{repair}, true}
+	return Concern{text, []Repair{repair}, true, key}
 }
 
 // stillMatters reports whether a void op would change anything if it stood.
@@ -196,7 +199,7 @@ func (t Teller) Unmanaged(now time.Time, device agent.ID) (concerns []Concern) {
 		if _, isGroup := t.View.Group(id); isGroup && !isManaged[id] {
 			concerns = append(concerns, Concern{
 				fmt.Sprintf("No device manages %s, so nobody can be removed from it.", t.Name(id)),
-				[]Repair{{"Whoever kept its recovery key runs", "kith recover FILE"}}, true,
+				[]Repair{{"Whoever kept its recovery key runs", "kith recover FILE"}}, true, "unmanaged " + id.String(),
 			})
 		}
 	}
@@ -225,7 +228,7 @@ func (t Teller) Expiring(now time.Time, person, device agent.ID) (concerns []Con
 				}
 				text := fmt.Sprintf("The grant of %s on %s to %s %s on %s.", grant.Left, t.Name(group), t.Name(member.Agent), verb, t.Time(end))
 				grant.Rights = grant.Left
-				concerns = append(concerns, Concern{Text: text, Repairs: []Repair{t.regrant(grant)}})
+				concerns = append(concerns, Concern{Text: text, Repairs: []Repair{t.regrant(grant)}, Key: verb + " " + grant.ID.String()})
 			}
 		}
 	}

@@ -36,7 +36,7 @@ func (t Teller) Standing(op graph.OpInfo) string {
 	case standing.Cause == graph.RestsOnVoid:
 		return fmt.Sprintf("It is void because it rests on a void grant: %s.", t.Cite(t.op(standing.Grant)))
 	case standing.Duel != nil && !standing.Duel.Rival.IsZero() && !t.op(standing.Duel.Rival).Stands:
-		return fmt.Sprintf("It won a duel against another op, now void: %s.", t.Cite(t.op(standing.Duel.Rival)))
+		return fmt.Sprintf("It won a duel, and this is void: %s.", t.Cite(t.op(standing.Duel.Rival)))
 	case op.Action.IsRemoval() && t.View.Final(op.ID):
 		return "It is final: nobody can contest it."
 	}
@@ -44,9 +44,9 @@ func (t Teller) Standing(op graph.OpInfo) string {
 }
 
 func (t Teller) lostDuel(duel *graph.Duel) string {
-	const rule = "The ops undercut each other, so the junior side gives way"
+	const rule = "When ops undercut each other, the junior side gives way"
 	rival := t.op(duel.Rival)
-	text := fmt.Sprintf("It is void because it lost a duel with another op: %s. %s", t.Cite(rival), rule)
+	text := fmt.Sprintf("It is void because it lost a duel: %s. %s", t.Cite(rival), rule)
 	other := t.View.Standing(rival.ID).Duel
 	if other == nil || other.Contested.IsZero() || duel.Contested.IsZero() {
 		return text + "."

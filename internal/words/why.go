@@ -9,6 +9,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/safetext"
 )
 
 // An Answer is an explanation in words. Its routes and their steps are in the
@@ -50,6 +51,16 @@ func (t Teller) Why(x graph.Explanation, wanted capability.Right) Answer {
 		if slices.ContainsFunc(route.Steps, func(step graph.Step) bool { return !step.Grant.Rights.Has(wanted) }) {
 			continue // it would not give the right even if it were whole
 		}
+		if unmet := unmetKeys(route, wanted); len(unmet) > 0 {
+			answer.Summary = fmt.Sprintf("%s holds %s on %s here, and more where its caveats are met. Such caveats never stop it from pulling or decrypting.",
+				t.Name(x.Agent), Held(x.Rights), t.Name(x.Target))
+			command := fmt.Sprintf("kith why %s %s", t.Word(x.Target), t.Word(x.Agent))
+			for _, key := range unmet {
+				command += " --with " + safetext.ShellWord(key) + "=VALUE"
+			}
+			answer.Repairs = []Repair{{"To ask about one case", command}}
+			return answer
+		}
 		for _, step := range route.Steps {
 			if repair, ok := t.repairStep(step, wanted); ok && !slices.Contains(answer.Repairs, repair) {
 				answer.Repairs = append(answer.Repairs, repair)
@@ -67,6 +78,26 @@ func (t Teller) Why(x graph.Explanation, wanted capability.Right) Answer {
 		})
 	}
 	return answer
+}
+
+// unmetKeys returns the keys of the failed caveats on a route that nothing else
+// keeps from giving the right.
+func unmetKeys(route graph.Route, wanted capability.Right) (keys []string) {
+	for _, step := range route.Steps {
+		for _, part := range append([]graph.Step{step}, step.Behind...) {
+			if part.OutOfScope || !(part.Grant.Left & part.Consent).Has(wanted) {
+				return nil
+			}
+			for _, caveat := range part.Failed {
+				if caveat.Key == capability.TimeKey {
+					return nil
+				} else if !slices.Contains(keys, caveat.Key) {
+					keys = append(keys, caveat.Key)
+				}
+			}
+		}
+	}
+	return keys
 }
 
 func (t Teller) summary(x graph.Explanation, wanted capability.Right) string {
@@ -96,15 +127,25 @@ func (t Teller) summary(x graph.Explanation, wanted capability.Right) string {
 func (t Teller) routes(target agent.ID, routes []graph.Route) []Route {
 	told := []Route{}
 	for _, route := range routes {
-		path := []string{t.Name(target)}
 		var steps []Step
 		for _, step := range route.Steps {
-			path = append(path, t.Name(step.Grant.Subject))
 			steps = append(steps, Step{t.Cite(step.Grant), t.notes(target, step), step.Left == capability.None})
 		}
-		told = append(told, Route{strings.Join(path, " > "), route.Rights, steps})
+		told = append(told, Route{t.Path(route), route.Rights, steps})
 	}
 	return told
+}
+
+// Path names the agents on a route, as in "plan > team > bob".
+func (t Teller) Path(route graph.Route) string {
+	var path []string
+	for i, step := range route.Steps {
+		if i == 0 {
+			path = append(path, t.Name(step.Grant.Group))
+		}
+		path = append(path, t.Name(step.Grant.Subject))
+	}
+	return strings.Join(path, " > ")
 }
 
 func (t Teller) notes(target agent.ID, step graph.Step) (notes []string) {

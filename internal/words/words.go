@@ -15,6 +15,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/keys"
 )
 
 // A Teller describes one view. It is good for as long as the view is.
@@ -119,6 +120,9 @@ func (t Teller) deed(op graph.OpInfo) string {
 		}
 		return fmt.Sprintf("vouched for %s in %s", Count(len(op.Ops), "op"), group)
 	case authop.Write:
+		if !keys.IsEntry(op.Action, op.Context) {
+			return "wrote a part of an entry to " + group
+		}
 		return "wrote to " + group
 	}
 	return "shared encryption keys in " + group
@@ -128,7 +132,7 @@ func (t Teller) removal(op graph.OpInfo) string {
 	subject, group := t.Name(op.Subject), t.Name(op.Group)
 	switch {
 	case op.Subject == op.Group:
-		return "joined branches in the history of " + group
+		return "merged branches in the history of " + group
 	case op.Action == authop.Revoke && op.Keep == capability.None:
 		return fmt.Sprintf("revoked grant %s to %s in %s", op.Grant.Short(), subject, group)
 	case op.Action == authop.Revoke:

@@ -1,0 +1,271 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
+)
+
+func init() { register(groupAsk, newStatusCommand) }
+
+type statusResult struct {
+	ID        kith.ID `json:"id,omitzero"`
+	Device    kith.ID `json:"device,omitzero"`
+	Home      string  `json:"home"`
+	Groups    int     `json:"groups"`
+	Documents int     `json:"documents"`
+	Ops       int     `json:"ops"`
+	Void      int     `json:"void"`
+	Waiting   int     `json:"waiting"`
+	// Attention counts the items that wait for a decision.
+	Attention int             `json:"attention"`
+	Dismissed int             `json:"dismissed"`
+	Sections  []statusSection `json:"sections"`
+}
+
+func newStatusCommand(e *env) *cobra.Command {
+	var all, dismiss bool
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show what needs attention, and the command for each",
+		Long: `Show what this replica holds and what needs a decision: removals of you, duels,
+work that turned void, ops that wait for others, groups without a manager, and
+grants that are about to end.`,
+		Example: "  kith status\n  kith status --dismiss\n  kith status --all --json",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			status, err := e.gatherStatus(cmd.Context())
+			if err != nil {
+				return err
+			}
+			if dismiss {
+				if err := e.openHome.UpdateSettings(status.dismissIn); err != nil {
+					return err
+				}
+			}
+			settings, err := e.openHome.Settings()
+			if err != nil {
+				return err
+			}
+			if all {
+				settings.Dismissed = nil
+			}
+			status.leaveOut(settings.Dismissed)
+			return e.print(status, func(w io.Writer) { e.writeStatus(w, status) })
+		},
+	}
+	cmd.Flags().BoolVar(&dismiss, "dismiss", false, "accept the present removals, duels and void work as they are, and stop showing them")
+	cmd.Flags().BoolVar(&all, "all", false, "show dismissed items too")
+	return cmd
+}
+
+func (s *statusResult) dismissIn(settings *home.Settings) error {
+	settings.Dismissed = nil
+	for _, section := range s.Sections {
+		for _, item := range section.Items {
+			if item.key != "" {
+				settings.Dismissed = append(settings.Dismissed, item.key)
+			}
+		}
+	}
+	return nil
+}
+
+// leaveOut drops dismissed items and empty sections, and counts what is left.
+func (s *statusResult) leaveOut(dismissed []string) {
+	gone := map[string]bool{}
+	for _, key := range dismissed {
+		gone[key] = true
+	}
+	sections := []statusSection{}
+	for _, section := range s.Sections {
+		shown := statusSection{Title: section.Title}
+		for _, item := range section.Items {
+			if gone[item.key] {
+				s.Dismissed++
+				continue
+			}
+			if shown.Items = append(shown.Items, item); item.Attention {
+				s.Attention++
+			}
+		}
+		if len(shown.Items) > 0 {
+			sections = append(sections, shown)
+		}
+	}
+	s.Sections = sections
+}
+
+func (e *env) gatherStatus(ctx context.Context) (s statusResult, err error) {
+	r, err := e.reader(ctx)
+	if err != nil {
+		return s, err
+	}
+	if s.ID, s.Device, err = e.identity(); err != nil && !errors.Is(err, home.ErrNoKey) {
+		return s, err
+	}
+	held, err := r.Status(ctx)
+	if err != nil {
+		return s, err
+	}
+	s.Home, s.Ops, s.Waiting = e.openHome.Dir(), held.Ops, len(held.Waiting)
+	for _, void := range held.Void {
+		if void.Op.Action != authop.Keys { // those mend themselves
+			s.Void++
+		}
+	}
+	err = r.Inspect(ctx, func(view *graph.View) error {
+		for _, group := range view.Groups() {
+			if group.Kind == authop.Document {
+				s.Documents++
+			} else {
+				s.Groups++
+			}
+		}
+		t, now := e.teller(view), r.Now()
+		s.Sections = []statusSection{
+			concernSection("You were removed", t.Removed(now, s.ID, s.Device)),
+			concernSection("Duels", t.Duels()),
+			concernSection("Void work", t.VoidWork()),
+			concernSection("No manager", t.Unmanaged(now, s.Device)),
+			concernSection("Expiry", t.Expiring(now, s.ID, s.Device)),
+		}
+		return nil
+	})
+	if err != nil {
+		return s, err
+	}
+	s.Sections = append(s.Sections, e.waitingSection(held), e.homeSection())
+	for _, more := range statusSections {
+		section, err := more(ctx, e)
+		if err != nil {
+			return s, err
+		}
+		s.Sections = append(s.Sections, section)
+	}
+	return s, nil
+}
+
+func concernSection(title string, concerns []words.Concern) statusSection {
+	section := statusSection{Title: title}
+	for _, concern := range concerns {
+		item := statusItem{Text: concern.Text, Attention: concern.Attention, Choices: concern.Repairs, key: concern.Key}
+		if len(concern.Repairs) > 0 {
+			item.Repair = concern.Repairs[0].Command
+		}
+		section.Items = append(section.Items, item)
+	}
+	return section
+}
+
+func (e *env) waitingSection(held kith.Status) statusSection {
+	var concerns []words.Concern
+	var groups []kith.ID
+	count := map[kith.ID]int{}
+	for _, op := range held.Waiting {
+		if count[op.Group]++; count[op.Group] == 1 {
+			groups = append(groups, op.Group)
+		}
+	}
+	for _, group := range groups {
+		concerns = append(concerns, words.Concern{
+			Text:      fmt.Sprintf("%s in %s cannot be judged until earlier ops arrive.", words.Count(count[group], "op"), e.name(group)),
+			Repairs:   []words.Repair{{Text: "Import a whole bundle, or fetch them from a peer", Command: "kith sync"}},
+			Attention: true,
+		})
+	}
+	if held.Newer > 0 {
+		concerns = append(concerns, words.Concern{
+			Text: fmt.Sprintf("Set aside %s that only a newer Kith can read. Answers may be out of date until you install one.", words.Count(held.Newer, "op")), Attention: true,
+		})
+	}
+	return concernSection("Waiting", concerns)
+}
+
+func (e *env) homeSection() statusSection {
+	concerns := e.keyConcerns()
+	if path := e.openHome.Path(recoveryFileName); home.IsKeyFile(path) {
+		concerns = append(concerns, words.Concern{
+			Text: fmt.Sprintf("Your recovery key is still at %s. Move it offline: here, it is lost or stolen along with this device.", path),
+			Key:  "recovery key",
+		})
+	}
+	return concernSection("Keys", concerns)
+}
+
+// keyConcerns tells of key files that are damaged or that other users can read.
+func (e *env) keyConcerns() (concerns []words.Concern) {
+	files, err := e.openHome.Keys()
+	if err != nil {
+		return []words.Concern{{Text: err.Error(), Attention: true}}
+	}
+	paths := []string{e.openHome.Path(recoveryFileName)}
+	for _, file := range files {
+		path := e.openHome.KeyPath(file.Name)
+		paths = append(paths, path)
+		if _, err := file.Unlock(""); err != nil && !file.Locked() {
+			concerns = append(concerns, words.Concern{Text: fmt.Sprintf("%s: %v.", path, err), Attention: true})
+		}
+	}
+	for _, path := range paths {
+		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o077 != 0 && runtime.GOOS != "windows" {
+			concerns = append(concerns, words.Concern{
+				Text:      fmt.Sprintf("Other users of this machine may be able to read %s.", path),
+				Repairs:   []words.Repair{{Command: "chmod 600 " + safetext.ShellWord(path)}},
+				Attention: true,
+			})
+		}
+	}
+	return concerns
+}
+
+func (e *env) writeStatus(w io.Writer, s statusResult) {
+	switch {
+	case s.ID.IsZero():
+		fmt.Fprint(w, "This home has no identity yet.")
+	case s.ID == s.Device:
+		fmt.Fprintf(w, "You are %s.", e.name(s.ID))
+	default:
+		fmt.Fprintf(w, "You are %s, on %s.", e.name(s.ID), e.name(s.Device))
+	}
+	fmt.Fprintf(w, " This replica holds %s, %s and %s", words.Count(s.Groups, "group"), words.Count(s.Documents, "document"), words.Count(s.Ops, "op"))
+	if s.Void > 0 {
+		fmt.Fprintf(w, ", %d of them void", s.Void)
+	}
+	fmt.Fprintln(w, ".")
+	for _, section := range s.Sections {
+		e.writeSection(w, section)
+	}
+	verdict := e.style().good("Nothing needs attention.")
+	if s.Attention > 0 {
+		verdict = e.style().caution(words.Count(s.Attention, "item")+" to decide on.") + " To leave things as they are: kith status --dismiss"
+	} else if s.Dismissed > 0 {
+		verdict += fmt.Sprintf(" Add --all for %s.", words.Count(s.Dismissed, "dismissed item"))
+	}
+	fmt.Fprintf(w, "\n%s\n", verdict)
+}
+
+func (e *env) writeSection(w io.Writer, section statusSection) {
+	fmt.Fprintf(w, "\n%s\n", e.style().bold(safetext.Line(section.Title)))
+	for _, item := range section.Items[:min(len(section.Items), maxListed)] {
+		e.prose(w, 2, item.Text)
+		if len(item.Choices) == 0 && item.Repair != "" {
+			item.Choices = []words.Repair{{Command: item.Repair}}
+		}
+		for _, repair := range item.Choices {
+			e.writeRepair(w, 4, repair)
+		}
+	}
+	writeMore(w, len(section.Items))
+}
