@@ -56,6 +56,7 @@ give --no-names; with --for, only those of what the agent may read.`,
 				if receiver, err = e.introduceGrantee(ctx, receiverText); err != nil {
 					return err
 				}
+				options = append(options, kith.For(receiver))
 			}
 			names, err := e.namesToSuggest(ctx, r, targets, receiver)
 			if err != nil {
@@ -77,7 +78,9 @@ give --no-names; with --for, only those of what the agent may read.`,
 		},
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "write to this `file`, or - for standard output")
+	cmd.Flags().StringVar(&receiverText, "for", "", "only what this `agent` may pull")
 	cmd.Flags().BoolVar(&noNames, "no-names", false, "keep your aliases out of the bundle")
+	_ = cmd.RegisterFlagCompletionFunc("for", e.completeAgents(-1))
 	return cmd
 }
 
