@@ -21,13 +21,15 @@ type opVector struct {
 // fields reads an op, overriding those of its fields that have another form in JSON.
 type fields struct {
 	authop.Op
-	Rights, Keep uint8
-	Payload      blob
-	Locks        [][2]json.RawMessage
+	Action, Rights, Keep uint8
+	Kind, Suite          uint8
+	Payload              blob
+	Locks                [][2]json.RawMessage
 }
 
 func (f fields) op(t *testing.T) authop.Op {
 	op := f.Op
+	op.Action, op.Kind, op.Suite = authop.Action(f.Action), authop.Kind(f.Kind), authop.Suite(f.Suite)
 	op.Rights, op.Keep, op.Payload = capability.Rights(f.Rights), capability.Rights(f.Keep), f.Payload
 	for _, pair := range f.Locks {
 		var lock authop.Lock
