@@ -1,0 +1,80 @@
+// Package aliasfile reads and writes address books as "name = id" lines, the
+// form that repo.box keeps in ~/.repobox/aliases.
+package aliasfile
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/directory"
+	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/home"
+)
+
+// An Entry is one line of the file.
+type Entry struct {
+	Name    string
+	ID      agent.ID // zero if the line gives an ENS name, which is never stored
+	ENSName string
+	Line    int
+}
+
+// The name may itself hold "=", and a comment may follow the id.
+var assignment = regexp.MustCompile(`^(.*?)=\s*([^\s=#]+)\s*(?:#.*)?$`)
+
+// Parse reads a file's text. Its errors start with the line.
+func Parse(text string) ([]Entry, error) {
+	var entries []Entry
+	earlier := map[string]Entry{}
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+			continue
+		}
+		entry, err := parseLine(line)
+		if err != nil {
+			return nil, fmt.Errorf("line %d: %w", number, err)
+		}
+		entry.Line = number
+		if first, seen := earlier[home.Fold(entry.Name)]; !seen {
+			earlier[home.Fold(entry.Name)] = entry
+			entries = append(entries, entry)
+		} else if first.ID != entry.ID {
+			return nil, fmt.Errorf("line %d: %q has another id on line %d", number, entry.Name, first.Line)
+		}
+	}
+	return entries, nil
+}
+
+func parseLine(line string) (Entry, error) {
+	match := assignment.FindStringSubmatch(line)
+	if match == nil {
+		return Entry{}, fmt.Errorf("expected name = id, found %.80q", line)
+	}
+	name, err := home.CleanName(match[1])
+	if err != nil {
+		return Entry{}, err
+	}
+	if lower := strings.ToLower(match[2]); strings.HasPrefix(lower, "ens:") || strings.HasSuffix(lower, ".eth") {
+		return Entry{Name: name, ENSName: match[2]}, nil
+	}
+	id, err := directory.ParseMember(match[2])
+	if err != nil {
+		return Entry{}, hint.With(fmt.Errorf("%.80q is not an id", match[2]), "an id is evm:0x and 40 hex digits, or a did:key")
+	}
+	return Entry{Name: name, ID: id}, nil
+}
+
+// Line spells one alias. It reports false for the rare name, such as "a=b#c",
+// that would be read back as something else.
+func Line(name string, id agent.ID) (string, bool) {
+	line := fmt.Sprintf("%s = %s\n", name, id)
+	if line[0] == '#' {
+		line = "@" + line
+	}
+	read, err := Parse(line)
+	return line, err == nil && len(read) == 1 && read[0].Name == name && read[0].ID == id
+}
