@@ -1,0 +1,239 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/directory"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/gitsign"
+	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/safetext"
+)
+
+// The keys of git's configuration that Kith reads.
+const (
+	gitSigningKey = "user.signingkey"
+	gitHomeKey    = "kith.home"
+	gitGroupKey   = "kith.group"
+)
+
+func init() { register(groupTools, newGitCommand) }
+
+func newGitCommand(e *env) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "git",
+		Short: "Sign git commits, and check who signed them",
+		Example: `  kith git init
+  git commit -S -m "Fix the parser"
+  kith git verify origin/main..HEAD --group team`,
+	}
+	cmd.AddCommand(newGitInitCommand(e), newGitWhoamiCommand(e), newGitVerifyCommand(e), newGitHookCommand(e), newGitProgramCommand(e))
+	return cmd
+}
+
+// useGitHome falls back on the home that the repository was set up with,
+// since git cannot pass --home.
+func (e *env) useGitHome(ctx context.Context) (err error) {
+	if e.homeDir == "" && os.Getenv("KITH_HOME") == "" {
+		e.homeDir, err = gitsign.Repo{}.Config(ctx, gitHomeKey)
+	}
+	return err
+}
+
+// gitKey finds the local key that a value of user.signingkey means.
+func (e *env) gitKey(value string) (*home.KeyFile, error) {
+	h, err := e.home()
+	if err != nil {
+		return nil, err
+	}
+	if id, err := directory.ParseMember(value); err == nil {
+		value = id.String()
+	}
+	return h.Key(value)
+}
+
+// gitName shows the id even beside an alias, as a signature's record should.
+func (e *env) gitName(ctx context.Context, id agent.ID) string {
+	if alias := e.alias(id); alias != "" {
+		return fmt.Sprintf("@%s (%s)", safetext.Line(alias), id)
+	}
+	if owner := e.deviceOwner(ctx, id); !owner.IsZero() {
+		return fmt.Sprintf("a device of @%s (%s)", e.name(owner), id)
+	}
+	return id.String()
+}
+
+// deviceOwner returns the named group that has the key as a direct manager, if
+// there is just one. People name a person, and it is the device that signs.
+func (e *env) deviceOwner(ctx context.Context, key agent.ID) agent.ID {
+	if !e.hasStore() {
+		return agent.ID{}
+	}
+	var owners []agent.ID
+	err := e.inspect(ctx, func(v *graph.View) error {
+		for _, id := range v.Above(key) {
+			if member, _ := v.Member(id, key, graph.Query{}); member.Granted.Has(kith.Manage) && e.alias(id) != "" {
+				owners = append(owners, id)
+			}
+		}
+		return nil
+	})
+	if err != nil || len(owners) != 1 {
+		return agent.ID{}
+	}
+	return owners[0]
+}
+
+// ownProgram returns a path for git to run kith by. One found on the PATH is
+// preferred, as it may be a link that outlasts upgrades.
+func ownProgram() (string, error) {
+	program, err := os.Executable()
+	if err != nil {
+		return "", err
+	}
+	if onPath, err := exec.LookPath("kith"); err == nil {
+		found, _ := os.Stat(onPath)
+		if running, err := os.Stat(program); err == nil && os.SameFile(found, running) {
+			return filepath.Abs(onPath)
+		}
+	}
+	return program, nil
+}
+
+func newGitInitCommand(e *env) *cobra.Command {
+	var group string
+	var always bool
+	cmd := &cobra.Command{
+		Use:   "init [KEY]",
+		Short: "Make Kith this repository's signing program",
+		Long: `Sets gpg.program in the repository. Who signs is git's user.signingkey, from
+wherever git finds it. With KEY, that is set in the repository. Without, it is
+left alone if it already names a key here, and else set to your own.`,
+		Example:           "  kith git init\n  kith git init wallet --always --group team",
+		ValidArgsFunction: e.completeKeys,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			ctx, repo := cmd.Context(), gitsign.Repo{}
+			if _, err := repo.Path(ctx, "config"); err != nil {
+				return hint.With(err, "run this inside a git repository")
+			}
+			settings, signer, err := e.gitSettings(ctx, args, group)
+			if err != nil {
+				return err
+			}
+			if always {
+				settings = append(settings, [2]string{"commit.gpgsign", "true"})
+			}
+			written := map[string]string{}
+			for _, setting := range settings {
+				if err := repo.SetConfig(ctx, setting[0], setting[1]); err != nil {
+					return err
+				}
+				written[setting[0]] = setting[1]
+			}
+			return e.print(map[string]any{"signer": e.named(signer), "config": written}, func(w io.Writer) {
+				how := "git commit -S"
+				if always {
+					how = "git commit"
+				}
+				fmt.Fprintf(w, "%s now signs as %s\n", how, e.gitName(ctx, signer))
+			})
+		},
+	}
+	cmd.Flags().StringVar(&group, "group", "", "the `group` whose writers git is to trust, and the default for verify")
+	cmd.Flags().BoolVar(&always, "always", false, "sign every commit, without -S")
+	return cmd
+}
+
+// gitSettings works out all that init will set, so that it fails before setting any.
+func (e *env) gitSettings(ctx context.Context, args []string, group string) (settings [][2]string, signer agent.ID, err error) {
+	if err := e.useGitHome(ctx); err != nil {
+		return nil, signer, err
+	}
+	key, inherited, err := e.chooseGitKey(ctx, args)
+	if err != nil {
+		return nil, signer, err
+	}
+	program, err := ownProgram()
+	if err != nil {
+		return nil, signer, err
+	}
+	settings = [][2]string{{"gpg.format", "openpgp"}, {"gpg.program", program}}
+	if !inherited {
+		settings = append(settings, [2]string{gitSigningKey, key.ID.String()})
+	}
+	if chosen := cmp.Or(e.homeDir, os.Getenv("KITH_HOME")); chosen != "" {
+		dir, err := filepath.Abs(e.openHome.Dir())
+		if err != nil {
+			return nil, signer, err
+		}
+		settings = append(settings, [2]string{gitHomeKey, dir})
+	}
+	if group != "" {
+		id, err := e.gitGroup(ctx, group)
+		if err != nil {
+			return nil, signer, err
+		}
+		settings = append(settings, [2]string{gitGroupKey, id.String()})
+	}
+	return settings, key.ID, nil
+}
+
+func (e *env) chooseGitKey(ctx context.Context, args []string) (key *home.KeyFile, inherited bool, err error) {
+	if len(args) > 0 {
+		key, err = e.gitKey(args[0])
+		return key, false, err
+	}
+	configured, err := gitsign.Repo{}.Config(ctx, gitSigningKey)
+	if err != nil {
+		return nil, false, err
+	}
+	if configured != "" && e.keyName == "" {
+		key, err := e.gitKey(configured)
+		if err == nil {
+			return key, true, nil
+		}
+		if home.HasIDScheme(configured) {
+			return nil, false, hint.With(fmt.Errorf("%s: %w", gitSigningKey, err), "add that key with kith key import, or choose another: kith git init KEY")
+		}
+		e.note("%s was %q, which is not a Kith key", gitSigningKey, configured)
+	}
+	key, err = e.keyFile()
+	return key, false, err
+}
+
+func newGitWhoamiCommand(e *env) *cobra.Command {
+	return &cobra.Command{
+		Use:     "whoami",
+		Short:   "Show who git would sign as here, or why it cannot sign",
+		Example: "  kith git whoami",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := e.useGitHome(cmd.Context()); err != nil {
+				return err
+			}
+			configured, err := gitsign.Repo{}.Config(cmd.Context(), gitSigningKey)
+			if err != nil {
+				return err
+			}
+			if configured == "" {
+				return hint.With(errors.New("git has no "+gitSigningKey), "set it with: kith git init")
+			}
+			key, err := e.gitKey(configured)
+			if err != nil {
+				return fmt.Errorf("%s: %w", gitSigningKey, err)
+			}
+			return e.print(e.named(key.ID), func(w io.Writer) { fmt.Fprintln(w, e.gitName(cmd.Context(), key.ID)) })
+		},
+	}
+}
