@@ -56,12 +56,7 @@ type picture struct {
 }
 
 func (p *picture) everyGroup() (all []branch) {
-	var ids []agent.ID
-	for _, group := range p.View.Groups() {
-		ids = append(ids, group.ID)
-	}
-	p.Sort(ids)
-	for _, id := range ids {
+	for _, id := range p.above {
 		all = append(all, branch{id, members})
 	}
 	return all

@@ -27,7 +27,7 @@ func (d *Diagram) direction() string {
 	return "LR"
 }
 
-// border is the colour of a node in the formats that have only outlines.
+// border is the colour of a node that stands out, and otherwise "".
 func (n Node) border() Tone {
 	switch {
 	case n.Void:

@@ -64,7 +64,7 @@ func (d *Diagram) layOut() (*layout, error) {
 	places := d.positions()
 	name := func(id string) string { return "n" + strconv.Itoa(places[id]) }
 	// Many edges need wide gaps to fan out in; a small picture is better narrow and airy.
-	settings := dagro.Attrs{"rankdir": "LR", "ranksep": min(160, max(56, 24+5*len(d.Edges)/2)), "nodesep": max(12, 40-len(d.Nodes)), "edgesep": 8, "marginx": margin, "marginy": margin}
+	settings := dagro.Attrs{"rankdir": "LR", "ranksep": min(160, max(72, 24+5*len(d.Edges)/2)), "nodesep": max(12, 40-len(d.Nodes)), "edgesep": 8, "marginx": margin, "marginy": margin}
 	if d.Downward {
 		settings["rankdir"], settings["ranksep"], settings["nodesep"] = "TB", 30, 28
 	}

@@ -105,7 +105,7 @@ func (s Source) opNode(op graph.OpInfo, withGroup bool) Node {
 	case op.Action == authop.Write:
 		node.Tone = toneWrite
 	case op.Action.IsRemoval() && op.Subject == op.Group:
-		node.Label = "join branches"
+		node.Label = "merge"
 	case op.Action.IsRemoval():
 		if op.Ban {
 			node.Label = "ban"

@@ -76,12 +76,13 @@ func paintNode(c canvas, node Node, b box) {
 	case node.Focus:
 		card = pen{fill: toneAccent, stroke: toneAccent, width: 1}
 		label, detail, icon = toneCard, toneCard, toneCard
-	case node.Lit:
-		card.stroke, card.width, card.dashed = toneAccent, 2, node.Void
 	case node.Void:
 		card.stroke, card.dashed, label = toneVoid, true, toneMuted
 	case node.Duel:
 		card.stroke, card.width = toneDuel, 1.5
+	}
+	if node.Lit && !node.Focus {
+		card.stroke, card.width, card.dashed = node.border(), 2.25, false
 	}
 	if node.Kind == Fold {
 		c.rectangle(box{point{b.x, b.y + 4}, b.width - 12, b.height}, radius, card)

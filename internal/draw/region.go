@@ -41,19 +41,22 @@ type branch struct {
 // A region reads live links from a graph, each group's only once.
 type region struct {
 	Source
+	// above holds the focus and the groups over it, or with no focus every group.
+	above []agent.ID
 	links map[branch][]*link
 	read  map[agent.ID]bool
 }
 
 // newRegion prepares to walk from focus, or from anywhere if it is zero.
 func newRegion(s Source, focus agent.ID) *region {
-	r := &region{s, map[branch][]*link{}, map[agent.ID]bool{}}
-	if focus.IsZero() {
+	r := &region{Source: s, links: map[branch][]*link{}, read: map[agent.ID]bool{}}
+	if r.above = s.View.Above(focus); focus.IsZero() {
 		for _, group := range s.View.Groups() {
-			r.load(group.ID)
+			r.above = append(r.above, group.ID)
 		}
 	}
-	for _, group := range s.View.Above(focus) {
+	s.Sort(r.above)
+	for _, group := range r.above {
 		r.load(group)
 	}
 	return r

@@ -41,9 +41,13 @@ func classes(always string, optional map[string]bool) string {
 }
 
 func (c svgCanvas) node(n Node, paint func()) {
+	tip := []string{xmlText(strings.Join(n.lines(), " · "))}
+	if n.Kind != Fold {
+		tip = append(tip, xmlText(n.ID))
+	}
 	fmt.Fprintf(c, `<g class="%s" data-id="%s"><title>%s</title>`+"\n",
 		classes("node "+string(n.Kind), map[string]bool{"focus": n.Focus, "lit": n.Lit, "void": n.Void, "duel": n.Duel}),
-		xmlText(n.ID), xmlText(strings.Join(n.lines(), " · ")))
+		xmlText(n.ID), strings.Join(tip, "\n"))
 	paint()
 	fmt.Fprintln(c, "</g>")
 }

@@ -45,10 +45,9 @@ type whyView struct {
 }
 
 type routeView struct {
-	Rights   capability.Rights `json:"rights"`
-	Length   int               `json:"length"`
-	Steps    []stepView        `json:"steps"`
-	Problems []string          `json:"problems"`
+	Rights capability.Rights `json:"rights"`
+	Length int               `json:"length"`
+	Steps  []stepView        `json:"steps"`
 }
 
 type stepView struct {
@@ -56,6 +55,7 @@ type stepView struct {
 	Grant  authop.ID         `json:"grant"`
 	Rights capability.Rights `json:"rights"`
 	Text   string            `json:"text"`
+	Notes  []string          `json:"notes,omitempty"`
 }
 
 func (q *question) authority() (any, error) {
@@ -93,14 +93,13 @@ func (q *question) tell(x graph.Explanation) *whyView {
 	why := &whyView{Target: q.agent(x.Target), Agent: q.agent(x.Agent), Rights: x.Rights, Routes: []routeView{}, Notes: []string{}, Repairs: repairs(told.Repairs...)}
 	worded := slices.Concat(told.Routes, told.Broken)
 	for i, route := range slices.Concat(x.Routes, x.Broken) {
-		view := routeView{Rights: route.Rights, Length: len(route.Steps), Problems: []string{}}
-		for j, step := range route.Steps {
-			if j < listedSteps {
-				view.Steps = append(view.Steps, stepView{q.agent(step.Grant.Subject), step.Grant.ID, step.Left, prose(q.grantText(step.Grant))})
+		view := routeView{Rights: route.Rights, Length: len(route.Steps)}
+		for j, step := range route.Steps[:min(listedSteps, len(route.Steps))] {
+			notes := worded[i].Steps[j].Notes
+			for k, note := range notes {
+				notes[k] = prose(note)
 			}
-			for _, note := range worded[i].Steps[j].Notes {
-				view.Problems = append(view.Problems, prose(note))
-			}
+			view.Steps = append(view.Steps, stepView{q.agent(step.Grant.Subject), step.Grant.ID, step.Left, prose(q.grantText(step.Grant)), notes})
 		}
 		why.Routes = append(why.Routes, view)
 	}

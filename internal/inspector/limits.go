@@ -4,7 +4,7 @@ import "time"
 
 const (
 	// graphNodes and opNodes are the most boxes in a picture that stay readable on a screen.
-	graphNodes = 28
+	graphNodes = 24
 	opNodes    = 40
 	// pageRows is the most rows in one page of the table.
 	pageRows = 100

@@ -41,7 +41,11 @@ type page struct {
 
 func (w *world) open(browser context.Context, pairs ...string) page {
 	tab, closeTab := chromedp.NewContext(browser)
-	w.must(nil, chromedp.Do(tab, chromedp.EmulateViewport(1360, 780)))
+	density := 1.0
+	if os.Getenv("KITH_SCREENSHOTS") != "" {
+		density = 1.5
+	}
+	w.must(nil, chromedp.Do(tab, chromedp.EmulateViewport(1480, 720, chromedp.EmulateScale(density))))
 	console, ended := chromedp.Console(tab), make(chan struct{})
 	go func() {
 		defer close(ended)
@@ -110,13 +114,14 @@ func (p page) shows(selector string, want ...string) {
 }
 
 // click presses the mouse on the first selected element that holds a text.
+// The id in a tooltip does not count, since any letters can occur in it.
 func (p page) click(selector, text string, options ...chromedp.MouseOption) {
 	p.t.Helper()
 	p.settle()
 	var at []float64
 	p.await(func() string {
 		at = evaluate[[]float64](p, `(selector, text) => {
-			const box = [...document.querySelectorAll(selector)].find(e => e.textContent.includes(text))?.getBoundingClientRect();
+			const box = [...document.querySelectorAll(selector)].find(e => e.textContent.split("did:key:")[0].includes(text))?.getBoundingClientRect();
 			return box?.width ? [box.x + box.width / 2, box.y + box.height / 2] : [];
 		}`, selector, text)
 		if len(at) == 0 {

@@ -8,8 +8,8 @@
  * @typedef {{label: string, text?: string, agent?: Agent, op?: string}} Field
  * @typedef {{id: string, number: number, group: Agent, log: string, summary: string, time: string,
  *   void: boolean, duel: boolean, reason: string, repairs: Repair[], fields: Field[]}} Op
- * @typedef {{to: Agent, grant: string, rights: string, text: string}} Step
- * @typedef {{rights: string, length: number, steps: Step[], problems: string[]}} Route
+ * @typedef {{to: Agent, grant: string, rights: string, text: string, notes?: string[]}} Step
+ * @typedef {{rights: string, length: number, steps: Step[]}} Route
  * @typedef {{target: Agent, agent: Agent, rights: string, conditional: boolean,
  *   routes: Route[], notes: string[], repairs: Repair[]}} Why
  * @typedef {{svg: string, nodes: number, omitted: number, omitted_edges: number, why: Why | null}} Authority

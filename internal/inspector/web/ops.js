@@ -46,6 +46,6 @@ export async function showOps({ focus, log, around, op, at }, signal) {
     fill(part("caption"));
     return showNoPicture("There are no ops here.");
   }
-  fill(part("caption"), `Ops ${number(first)} to ${number(last)} of ${number(total)}, the newest lowest. Click one to see why it stands or is void.`);
+  fill(part("caption"), `Ops ${number(first)} to ${number(last)} of ${number(total)}. Arrows lead to later ops. Click one to see why it stands or is void.`);
   showPicture(history.svg, { subject: `ops ${focus} ${log} ${around}`, explaining: false, pick });
 }

@@ -23,7 +23,9 @@ export function hidePanel() {
 
 /** @param {Repair} repair */
 function repairAdvice({ text, command }) {
-  return h("p", { class: "muted" }, text, h("code", { class: "command" }, command));
+  // Each word is a box, so that no line breaks inside a flag.
+  const words = command.split(/( )/).map((word) => (word === " " ? word : h("span", {}, word)));
+  return h("p", { class: "muted" }, text, h("code", { class: "command" }, ...words));
 }
 
 /** @param {Why} why */
@@ -32,11 +34,11 @@ export function showWhy({ target, agent, rights, conditional, routes, notes, rep
   const card = (route) => h("div", { class: route.rights === "none" ? "card broken" : "card" },
     h("h3", {}, route.length === 1 ? "Directly" : `In ${route.length} steps`, rightsPill(route.rights)),
     h("div", {}, agentLink(target, elsewhere({ focus: target.id })), ...route.steps.flatMap((step) => [
-      h("a", { class: `step ${tone(step.rights)}`, href: near({ op: step.grant }) }, step.text),
+      h("a", { class: `step ${tone(step.rights)}`, href: near({ op: step.grant }) }, step.text,
+        ...(step.notes ?? []).map((note) => h("p", { class: step.rights === "none" && "trouble" }, note))),
       agentLink(step.to, elsewhere({ focus: step.to.id })),
     ])),
-    route.length > route.steps.length && h("p", { class: "muted" }, "kith why lists the other steps."),
-    ...route.problems.map((problem) => h("p", { class: route.rights === "none" ? "trouble" : "muted" }, problem)));
+    route.length > route.steps.length && h("p", { class: "muted" }, "kith why lists the other steps."));
 
   showPanel("Why", near({ why: "" }),
     h("h2", {}, h("bdi", {}, agent.name), " holds ", rights === "none" ? "nothing" : rightsPill(rights),
