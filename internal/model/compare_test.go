@@ -70,6 +70,9 @@ func (h *history) compareOps(v *graph.View, d *Outcome) error {
 		if standing := v.Standing(id); info.Stands != d.Stands(o) || standing.Stands != d.Stands(o) || info.Depth != o.Depth {
 			return fmt.Errorf("%s is at depth %d with %+v; the model has depth %d, stands %v", o.Name, info.Depth, standing, o.Depth, d.Stands(o))
 		}
+		if standing := v.Standing(id); !h.causeIsTrue(standing, d, o) {
+			return fmt.Errorf("%s is said to be %s, at %s and by %s", o.Name, standing.Cause, h.names[standing.Grant], h.names[standing.By])
+		}
 		if !info.Stands {
 			voids = append(voids, info.Index)
 		}
@@ -86,6 +89,25 @@ func (h *history) compareOps(v *graph.View, d *Outcome) error {
 		}
 	}
 	return nil
+}
+
+func (h *history) causeIsTrue(standing graph.Standing, d *Outcome, o *Op) bool {
+	grant, by := d.Op(h.names[standing.Grant]), d.Op(h.names[standing.By])
+	cuts := func(removal *Op) bool { return removal != o && d.Stands(removal) && !covers(removal.Keep, o.Need) }
+	isCut := slices.Contains(o.Path, grant) && slices.Contains(d.hitBy[grant], by) && cuts(by)
+	switch standing.Cause {
+	case graph.Authorized:
+		return d.Stands(o) && all(o.Path, func(g *Op) bool { return d.Stands(g) && !slices.ContainsFunc(d.hitBy[g], cuts) })
+	case graph.Kept:
+		return d.Stands(o) && isCut && d.Keeps(by, o)
+	case graph.Vouched:
+		return d.Carried(o) && slices.Contains(d.vouches[o], by) && d.Stands(by)
+	case graph.RestsOnVoid:
+		return !d.Stands(o) && slices.Contains(o.Path, grant) && !d.Stands(grant)
+	case graph.Unseen, graph.Dropped:
+		return !d.Stands(o) && isCut && !d.Keeps(by, o) && slices.Contains(by.Drop, o.Name) == (standing.Cause == graph.Dropped)
+	}
+	return standing.Cause == graph.Struck && d.Struck(o)
 }
 
 func (h *history) namesOf(ids []authop.ID) (names []string) {

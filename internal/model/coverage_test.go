@@ -11,22 +11,28 @@ func features(h *history) map[string]bool {
 	m, found := New(), map[string]bool{}
 	note := func(feature string, present bool) { found[feature] = found[feature] || present }
 	verdicts := map[Verdict]bool{}
-	before := m.Decide()
-	for _, op := range h.delivery() {
-		verdicts[m.Offer(op, h.cast.ID(op.Name).String())] = true
-		after := m.Decide()
-		for _, o := range m.Ops {
-			revived := o.Name != op.Name && !before.Stands(o) && after.Stands(o)
-			note("a void op stands again", revived)
-			note("a void removal stands again", revived && o.IsRemoval())
-			note("a lock's head arrives late and revives an op", revived && op.Do != "vouch" && op.Do != "remove" && op.Do != "revoke")
+	awaited := map[string]bool{}
+	var halfway *Outcome
+	for i, op := range h.delivery() {
+		var before *Outcome
+		if i == len(h.ops)/2 {
+			halfway = m.Decide()
 		}
-		before = after
+		if awaited[op.Name] && op.Do != "vouch" && op.Do != "remove" && op.Do != "revoke" {
+			before = m.Decide()
+		}
+		verdicts[m.Offer(op, h.cast.ID(op.Name).String())] = true
+		note("a lock's head that comes late and revives an op", before != nil && len(revived(before, m.Decide())) > 0)
+		for _, name := range op.References() {
+			awaited[name] = true
+		}
 	}
 	for _, verdict := range []Verdict{"3.1", "3.2", "3.3", "3.4", "3.6"} {
 		note("rejection by "+string(verdict), verdicts[verdict])
 	}
-	d := before
+	d := m.Decide()
+	note("a void op that stands again", len(revived(halfway, d)) > 0)
+	note("a void removal that stands again", slices.ContainsFunc(revived(halfway, d), (*Op).IsRemoval))
 	note("a knot", len(d.Knots) > 0)
 	note("three strikes or more", len(d.Knots) >= 3)
 	for _, knot := range d.Knots {
@@ -68,6 +74,10 @@ func features(h *history) map[string]bool {
 		}
 	}
 	return found
+}
+
+func revived(before, after *Outcome) []*Op {
+	return before.where(func(o *Op) bool { return !before.Stands(o) && after.Stands(o) })
 }
 
 // A generator that stopped reaching a rule would leave the other tests passing in vain.

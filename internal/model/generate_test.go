@@ -39,7 +39,7 @@ func generate(seed uint64, size int) []scenario.Op {
 	g.moves = []func(){g.add, g.remove, g.write}
 	for _, move := range []func(){
 		g.add, g.delegate, g.remove, g.revoke, g.consent, g.vouch, g.witness, g.write, g.keys,
-		g.strikeBack, g.strikeBack, g.readd, g.admit, g.ban, g.withhold, g.vouchInDuel,
+		g.strikeBack, g.strikeBack, g.readd, g.admit, g.ban, g.withhold, g.vouchInDuel, g.demoteVoucher,
 	} {
 		g.moves = append(g.moves, slices.Repeat([]func(){move}, pick(g, 0, 1, 1, 4))...)
 	}
@@ -50,10 +50,16 @@ func generate(seed uint64, size int) []scenario.Op {
 	for range 2 + g.IntN(3) {
 		g.sites = append(g.sites, maps.Clone(g.known))
 	}
+	plot := pick(g, g.churn, g.churn, g.churn, g.useNarrowGrant, g.useNarrowGrant, g.lateWitness, g.feud, g.crossfire, g.vouchInDuel)
+	plotAt := g.IntN(size / 3)
 	for tries := 0; len(g.ops) < size && tries < 20*size; tries++ {
 		g.known = pick(g, g.sites...)
 		if g.chance(g.syncing) {
 			maps.Copy(g.known, pick(g, g.sites...))
+		}
+		if before := len(g.ops); tries == plotAt || g.chance(2) {
+			plot()
+			size += (len(g.ops) - before) / 2
 		}
 		pick(g, g.moves...)()
 	}
@@ -115,6 +121,11 @@ func (g *generator) setUp() {
 		if ring {
 			subjects[g.IntN(3)] = g.groups[(i+1)%len(g.groups)]
 		}
+		if g.chance(25) {
+			// Joining through an open door must give no seniority.
+			g.emit(scenario.Op{Do: "add", By: group, In: group, Subject: anyone, Rights: pull | admit}, AuthLog)
+			g.join(group, subjects[2])
+		}
 		for _, subject := range subjects {
 			if subject != group {
 				g.emit(scenario.Op{Do: "add", By: group, In: group, Subject: subject, Rights: everything}, AuthLog)
@@ -147,10 +158,11 @@ func (g *generator) begin(action, group string, need Rights) scenario.Op {
 	return op
 }
 
-// emit gives the op its place in the log and adds it to the history.
-func (g *generator) emit(op scenario.Op, log int) {
+// emit gives the op a place in the log, unless it has one, and adds it to the
+// history. It returns the op if it is admitted.
+func (g *generator) emit(op scenario.Op, log int) *Op {
 	op.Name, op.Time = fmt.Sprintf("%d-%s-%s", len(g.ops), op.By, op.Do), int64(g.IntN(20))
-	if op.Do != "init" {
+	if op.Do != "init" && op.After == nil {
 		op.After = g.predecessors(op, log)
 	}
 	if log != AuthLog {
@@ -161,13 +173,14 @@ func (g *generator) emit(op scenario.Op, log int) {
 	}
 	signed, err := g.cast.Sign(context.Background(), op)
 	if err != nil || g.signed[signed.ID] {
-		return
+		return nil
 	}
 	g.signed[signed.ID] = true
 	g.ops = append(g.ops, op)
 	if g.model.Offer(op, signed.ID.String()) == Admitted {
 		g.learn(g.model.Op(op.Name))
 	}
+	return g.model.Op(op.Name)
 }
 
 func (g *generator) learn(o *Op) {

@@ -44,9 +44,9 @@ func newHistory(seed uint64) *history {
 }
 
 func makeHistory(seed uint64) *history {
-	size := 25 + int(seed%4)*10
+	size := 24 + int(seed%4)*8
 	if seed%50 == 49 {
-		size = 100
+		size = 90
 	}
 	return signHistory(seed, generate(seed, size))
 }
