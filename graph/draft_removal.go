@@ -89,7 +89,8 @@ func (v *View) DraftRemoval(op authop.Op, options RemovalOptions) (draft Removal
 		case d.drop[r]:
 		case n.action == authop.Add && n.left != capability.None:
 			draft.Added = append(draft.Added, v.info(r))
-		case n.action.IsRemoval() && n.status == stands && v.locksUnknownOp(n):
+		// A remove that hit nothing is left out: made again now, it would hit.
+		case n.action.IsRemoval() && n.edge != 0 && n.status == stands && v.locksUnknownOp(n):
 			draft.Repeat = append(draft.Repeat, v.info(r))
 		}
 	}
