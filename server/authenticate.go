@@ -59,7 +59,7 @@ func (s *Server) origin(r *http.Request) (httpsig.Origin, bool) {
 		}
 	}
 	scheme := "http"
-	if r.TLS != nil {
+	if r.TLS != nil || s.tls != nil {
 		scheme = "https"
 	}
 	claimed := httpsig.NewOrigin(scheme, r.Host)

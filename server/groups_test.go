@@ -1,6 +1,7 @@
 package server
 
 import (
+	"errors"
 	"maps"
 	"net/http"
 	"reflect"
@@ -157,11 +158,34 @@ func TestBadRequestsGetAReason(t *testing.T) {
 	wantRefusal(t, "DELETE", err, 405, "bad_method")
 }
 
+func TestBrokenHTTPGetsAReasonToo(t *testing.T) {
+	n := emptyNode(t, Config{})
+	r := newRequest("GET", n.url, "")
+	r.URL.Opaque = "/api/groups/%zz"
+	_, err := send(t, r)
+	wantRefusal(t, "a bad escape", err, 400, "bad_request")
+	_, err = send(t, newRequest("GET", n.url+"/healthz?"+strings.Repeat("x", 2*maxHeaderSize), ""))
+	wantRefusal(t, "a long URL", err, 431, "too_large")
+}
+
+func BenchmarkAPageOfALargeGroup(b *testing.B) {
+	o := newOffice(b)
+	check(b, o.Batch(b.Context(), func(batch *kith.Batch) error {
+		for range 100_000 {
+			must(batch.Add(o.secret, agent.Generate().ID(), kith.Puller))
+		}
+		return nil
+	}))
+	for b.Loop() {
+		must(o.call(b, o.Signer(), "GET", "/api/groups/"+o.secret.String(), ""))
+	}
+}
+
 func FuzzDecodeBatch(f *testing.F) {
 	f.Add(`{"checks":[{"target":"` + anyone.String() + `","agent":"` + anyone.String() + `","right":"read","with":{"n":1}}]}`)
 	f.Fuzz(func(t *testing.T, body string) {
 		questions, err := decodeBatch(strings.NewReader(body))
-		if refusal, ok := err.(*api.Error); err != nil && (!ok || refusal.Status/100 != 4) { //nolint:errorlint // it must be this very type
+		if refusal, ok := errors.AsType[*api.Error](err); err != nil && (!ok || refusal.Status/100 != 4) {
 			t.Errorf("%#v is not a 4xx", err)
 		}
 		if slices.ContainsFunc(questions, func(q api.Question) bool { return q.Right == 0 || q.Target.IsZero() }) {

@@ -6,6 +6,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -36,6 +37,8 @@ type Config struct {
 	// answers to the IP address and port that the connection reached, and on
 	// loopback to localhost.
 	URLs []string
+	// TLS, if set, makes [Server.Serve] speak HTTPS.
+	TLS *tls.Config
 	// WebOrigins are the sites whose scripts may call the API (CORS), or "*".
 	WebOrigins []string
 	// Proxies are trusted to say in X-Forwarded-For whom they speak for.
@@ -62,6 +65,7 @@ type Server struct {
 	log     *slog.Logger
 
 	origins    []httpsig.Origin
+	tls        *tls.Config
 	webOrigins []string
 	chains     *rpc.Client
 
@@ -87,6 +91,7 @@ func New(replica *kith.Replica, config Config) (*Server, error) {
 	s := &Server{
 		replica: replica, syncer: config.Syncer, nonces: nonces, now: replica.Now,
 		log:          cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		tls:          config.TLS,
 		chains:       rpc.New(config.Chains),
 		mux:          http.NewServeMux(),
 		metrics:      newMetrics(),
@@ -240,13 +245,18 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		Handler:           s,
 		BaseContext:       func(net.Listener) context.Context { return base },
 		ReadHeaderTimeout: headerTimeout,
+		WriteTimeout:      writeTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderSize,
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 	}
 	defer func() { _ = server.Close() }()
+	listener = netutil.LimitListener(listener, maxConnections)
+	if s.tls != nil {
+		listener = tls.NewListener(listener, s.tls)
+	}
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(netutil.LimitListener(listener, maxConnections)) }()
+	go func() { failed <- server.Serve(jsonListener{listener}) }()
 	select {
 	case err := <-failed:
 		return err

@@ -75,8 +75,8 @@ func newKeyGenerateCommand(e *env) *cobra.Command {
 		Long: `Make a key, and print its id. It holds no rights until it is given some.
 A name that starts with + is put after your own: +builder is alice+builder.
 
-Keys of every scheme hold rights, sign changes and call the HTTP API. Only an
-ed25519 key can also sync with peers and be sent content keys by its id alone.`,
+Keys of every scheme hold rights, sign changes, sync and call the HTTP API. Only
+an ed25519 key can also run a node, and be sent content keys by its id alone.`,
 		Example: "  kith key generate +builder\n  kith key generate treasury --scheme evm --passphrase",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			name, err := e.newKeyName(args[0])

@@ -76,11 +76,14 @@ func (f *httpFlags) start(ctx context.Context, cmd *cobra.Command, s *serving) e
 			return err
 		}
 	}
-	listener, scheme, err := f.listen()
+	listener, err := listenHTTP(f.address)
 	if err != nil {
 		return err
 	}
-	bound := listener.Addr().(*net.TCPAddr)
+	scheme, bound := "http", listener.Addr().(*net.TCPAddr)
+	if config.TLS != nil {
+		scheme = "https"
+	}
 	s.ready.HTTP = scheme + "://" + bound.String()
 	switch {
 	case len(config.URLs) > 0:
@@ -111,6 +114,9 @@ func (f *httpFlags) serverConfig() (config server.Config, err error) {
 		}
 		config.Proxies = append(config.Proxies, prefix)
 	}
+	if config.TLS, err = f.tlsConfig(); err != nil {
+		return config, err
+	}
 	chains := f.chains
 	if len(chains) == 0 {
 		chains = strings.FieldsFunc(os.Getenv("KITH_RPC"), func(r rune) bool { return r == ',' })
@@ -119,26 +125,27 @@ func (f *httpFlags) serverConfig() (config server.Config, err error) {
 	return config, err
 }
 
-func (f *httpFlags) listen() (listener net.Listener, scheme string, err error) {
-	var secure *tls.Config
-	if (f.certFile == "") != (f.keyFile == "") {
-		return nil, "", errors.New("--http-cert and --http-key go together")
-	} else if f.certFile != "" {
-		certificate, err := tls.LoadX509KeyPair(f.certFile, f.keyFile)
-		if err != nil {
-			return nil, "", fmt.Errorf("cannot load the certificate: %w", err)
-		}
-		secure = &tls.Config{Certificates: []tls.Certificate{certificate}}
+func (f *httpFlags) tlsConfig() (*tls.Config, error) {
+	if f.certFile == "" && f.keyFile == "" {
+		return nil, nil
 	}
-	address := f.address
+	if f.certFile == "" || f.keyFile == "" {
+		return nil, errors.New("--http-cert and --http-key go together")
+	}
+	certificate, err := tls.LoadX509KeyPair(f.certFile, f.keyFile)
+	if err != nil {
+		return nil, fmt.Errorf("cannot load the certificate: %w", err)
+	}
+	return &tls.Config{Certificates: []tls.Certificate{certificate}}, nil
+}
+
+func listenHTTP(address string) (net.Listener, error) {
 	if strings.Trim(address, "0123456789") == "" {
 		address = "127.0.0.1:" + address
 	}
-	if listener, err = net.Listen("tcp", address); err != nil {
-		return nil, "", hint.With(fmt.Errorf("cannot serve HTTP: %w", err), "give --http a free PORT, :PORT or HOST:PORT")
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, hint.With(fmt.Errorf("cannot serve HTTP: %w", err), "give --http a free PORT, :PORT or HOST:PORT")
 	}
-	if secure != nil {
-		return tls.NewListener(listener, secure), "https", nil
-	}
-	return listener, "http", nil
+	return listener, nil
 }
