@@ -1,6 +1,7 @@
 package server
 
 import (
+	"iter"
 	"maps"
 	"net/http"
 	"slices"
@@ -15,11 +16,10 @@ func (s *Server) listGroups(w http.ResponseWriter, r *http.Request, caller agent
 	p := readParams(r)
 	window := p.window()
 	return s.answer(w, p, caller, func(v sight) (any, error) {
-		rights := v.reach()
-		ids, page := window.cut(slices.Collect(maps.Keys(rights)))
+		groups, page := window.cut(maps.All(v.reach()))
 		list := api.GroupList{Groups: []api.Group{}, Page: page}
-		for _, id := range ids {
-			list.Groups = append(list.Groups, v.describe(id, rights[id]))
+		for _, group := range groups {
+			list.Groups = append(list.Groups, v.describe(group.id, group.rights))
 		}
 		return list, nil
 	})
@@ -37,12 +37,11 @@ func (s *Server) showGroup(w http.ResponseWriter, r *http.Request, caller agent.
 		if !v.mayPull(id) {
 			return nil, errNotFound
 		}
-		granted := v.granted(id, all)
-		ids, page := window.cut(slices.Collect(maps.Keys(granted)))
+		members, page := window.cut(v.granted(id, all))
 		group := api.GroupMembers{Group: v.describe(id, v.Rights(id, caller, v.timeOnly())), Members: []api.Member{}, Page: page}
-		for _, member := range ids {
+		for _, member := range members {
 			group.Members = append(group.Members, api.Member{
-				ID: member, IsGroup: v.isGroup(member), Granted: granted[member], Rights: v.Rights(id, member, v.timeOnly()),
+				ID: member.id, IsGroup: v.isGroup(member.id), Granted: member.rights, Rights: v.Rights(id, member.id, v.timeOnly()),
 			})
 		}
 		return group, nil
@@ -50,21 +49,19 @@ func (s *Server) showGroup(w http.ResponseWriter, r *http.Request, caller agent.
 }
 
 // granted returns what a group has given its direct members, or all below it.
-func (v sight) granted(group agent.ID, all bool) map[agent.ID]capability.Rights {
-	granted, q := map[agent.ID]capability.Rights{}, v.timeOnly()
+func (v sight) granted(group agent.ID, all bool) iter.Seq2[agent.ID, capability.Rights] {
+	q := v.timeOnly()
 	q.Granted = true
-	if all {
+	if !all {
+		return v.Direct(group, q)
+	}
+	return func(yield func(agent.ID, capability.Rights) bool) {
 		for _, access := range v.Members(group, q) {
-			granted[access.Agent] = access.Rights
-		}
-		return granted
-	}
-	for _, member := range v.Roster(group, q) {
-		if member.Granted != capability.None {
-			granted[member.Agent] = member.Granted
+			if !yield(access.Agent, access.Rights) {
+				return
+			}
 		}
 	}
-	return granted
 }
 
 func (s *Server) listCollection(w http.ResponseWriter, r *http.Request, caller agent.ID) error {
@@ -72,17 +69,21 @@ func (s *Server) listCollection(w http.ResponseWriter, r *http.Request, caller a
 	window := p.window()
 	return s.answer(w, p, caller, func(v sight) (any, error) {
 		rights := v.reach()
-		below := v.Below(slices.Collect(maps.Keys(rights))...)
-		ids, page := window.cut(slices.DeleteFunc(below, func(id agent.ID) bool { return !v.isGroup(id) }))
+		for _, id := range v.Below(slices.Collect(maps.Keys(rights))...) {
+			if _, listed := rights[id]; !listed && v.isGroup(id) {
+				rights[id] = capability.None
+			}
+		}
+		groups, page := window.cut(maps.All(rights))
 		collection := api.Collection{Groups: []api.History{}, Page: page}
-		for _, id := range ids {
-			info, _ := v.Group(id)
+		for _, group := range groups {
+			info, _ := v.Group(group.id)
 			history := api.History{
-				ID: id, Kind: info.Kind, Pull: rights[id].Has(capability.Pull),
-				Auth: v.Heads(id, authop.AuthLog), Keys: v.Heads(id, authop.KeyLog),
+				ID: group.id, Kind: info.Kind, Pull: group.rights.Has(capability.Pull),
+				Auth: v.Heads(group.id, authop.AuthLog), Keys: v.Heads(group.id, authop.KeyLog),
 			}
 			if history.Pull {
-				history.Content = v.Heads(id, authop.ContentLog)
+				history.Content = v.Heads(group.id, authop.ContentLog)
 			}
 			collection.Groups = append(collection.Groups, history)
 		}

@@ -74,6 +74,8 @@ func TestMembersComeInPages(t *testing.T) {
 			must(b.Add(o.team, agent.Generate().ID(), kith.Reader))
 		}
 		must(b.As(o.carol).Consent(o.doc, o.carol.ID(), kith.Puller))
+		must(b.Add(o.doc, o.secret, kith.Puller))
+		must(b.Remove(o.doc, o.secret))
 		return nil
 	}))
 	client := o.as(o.bob)
@@ -99,6 +101,31 @@ func TestMembersComeInPages(t *testing.T) {
 	}
 	if group := must(client.Group(ctx, o.doc)); group.Kind.String() != "document" || group.Rights != kith.Writer {
 		t.Errorf("the document: %+v", group)
+	}
+}
+
+func TestWindowsCoverAListOnce(t *testing.T) {
+	list := map[agent.ID]kith.Rights{}
+	for range 12 {
+		list[agent.Generate().ID()] = kith.Puller
+	}
+	for limit := 1; limit <= 13; limit++ {
+		var got []agent.ID
+		for w := (window{limit: limit}); ; {
+			items, page := w.cut(maps.All(list))
+			if len(items) != min(limit, 12-len(got)) || len(items) == 0 || page.Total != 12 {
+				t.Fatalf("limit %d: a page of %d after %d, of %d", limit, len(items), len(got), page.Total)
+			}
+			for _, item := range items {
+				got = append(got, item.id)
+			}
+			if w.after = page.Next; w.after.IsZero() {
+				break
+			}
+		}
+		if !slices.Equal(got, slices.SortedFunc(maps.Keys(list), agent.ID.Compare)) {
+			t.Errorf("limit %d: the pages hold %v", limit, got)
+		}
 	}
 }
 

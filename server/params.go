@@ -1,6 +1,7 @@
 package server
 
 import (
+	"iter"
 	"maps"
 	"net/http"
 	"net/url"
@@ -128,14 +129,31 @@ func (p *params) window() window {
 	}
 }
 
-// cut returns the ids in the window. It reorders ids.
-func (w window) cut(ids []agent.ID) ([]agent.ID, api.Page) {
-	page := api.Page{Total: len(ids)}
-	ids = slices.DeleteFunc(ids, func(id agent.ID) bool { return id.Compare(w.after) <= 0 })
-	slices.SortFunc(ids, agent.ID.Compare)
-	if len(ids) > w.limit {
-		ids = ids[:w.limit]
-		page.Next = ids[w.limit-1]
+// A holding is an item of a list.
+type holding struct {
+	id     agent.ID
+	rights capability.Rights
+}
+
+// cut returns the part of an unordered list that is in the window. It holds at
+// most two pages at a time, so a huge list costs one pass and no sort.
+func (w window) cut(list iter.Seq2[agent.ID, capability.Rights]) (first []holding, page api.Page) {
+	trim := func() {
+		slices.SortFunc(first, func(a, b holding) int { return a.id.Compare(b.id) })
+		if len(first) > w.limit {
+			first = first[:w.limit]
+			page.Next = first[w.limit-1].id
+		}
 	}
-	return ids, page
+	for id, rights := range list {
+		page.Total++
+		if id.Compare(w.after) <= 0 || !page.Next.IsZero() && id.Compare(page.Next) > 0 {
+			continue
+		}
+		if first = append(first, holding{id, rights}); len(first) == 2*w.limit {
+			trim()
+		}
+	}
+	trim()
+	return first, page
 }
