@@ -286,3 +286,33 @@ func FuzzSync(f *testing.F) {
 		}
 	})
 }
+
+func TestFloodsCannotTakeAllTheMemory(t *testing.T) {
+	node, honest := device(t), device(t)
+	doc := node.Documents(1, honest.Self(), kith.Writer)[0]
+	honest.sync(node)
+	node.syncer.bulk = make(chan struct{}, 1)
+
+	// Each starts a frame of the largest size, and never ends it.
+	flood := append(opening(), wire.Frame{Kind: wire.KindOps, Body: make([]byte, wire.MaxFrame)}.Append(nil)[:4<<20]...)
+	written, ended := make(chan net.Conn, 2), make(chan error, 2)
+	for range 2 {
+		near, far := net.Pipe()
+		go func() { _, _ = io.Copy(io.Discard, far) }()
+		go func() { _, _ = far.Write(flood); written <- far }()
+		go func() { _, err := node.syncer.Answer(t.Context(), agent.Generate().ID(), near); ended <- err }()
+	}
+	first := <-written
+	small := honest.Post(doc, 1, 1000)
+	if honest.sync(node); !node.Has(small) || len(written) > 0 {
+		t.Fatal("one flood should be read, the other held back, and a small exchange go through")
+	}
+	cast.Must(t, first.Close())
+	cast.Must(t, (<-written).Close())
+	<-ended
+	<-ended
+	large := honest.Post(doc, 4, 500_000)
+	if honest.sync(node); !node.Has(large) {
+		t.Error("the slot was not given back")
+	}
+}

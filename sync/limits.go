@@ -30,6 +30,8 @@ const (
 	minSendPayloads, maxSendPayloads = 16, 256
 	// Large batches keep every core checking signatures and spread the cost of a durable write.
 	firstTakeOps, takeBatchBytes, takeBatchWait = 1024, 8 << 20, 500 * time.Millisecond
+	// Only bulkStreams streams at a time may have more than ungatedBytes read and not yet stored.
+	bulkStreams, ungatedBytes = 64, 512 << 10
 	// readAhead is how many bytes are read from a peer while a batch is being stored.
 	readAhead = 8 << 20
 )

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,8 +23,11 @@ type link struct {
 	timeout time.Duration
 	totals  *totals
 
-	frames chan wire.Frame
-	room   *semaphore.Weighted
+	gate   *gate
+	frames chan sizedFrame
+	// taken counts the bytes of the frames received since the last call of digest.
+	taken int64
+	room  *semaphore.Weighted
 	// ended is closed when reading has stopped, for the reason in readErr.
 	ended   chan struct{}
 	readErr error
@@ -35,16 +39,22 @@ type link struct {
 	close          func()
 }
 
+type sizedFrame struct {
+	wire.Frame
+	size int
+}
+
 // errClosed is a stream that the peer ended between frames.
 var errClosed = fmt.Errorf("%w", ErrInterrupted)
 
-func newLink(stream Stream, timeout time.Duration, peer *peerState, totals *totals) *link {
+func (s *Syncer) newLink(stream Stream, peer *peerState) *link {
 	ctx, cancel := context.WithCancel(context.Background())
 	l := &link{
 		stream:  stream,
-		timeout: timeout,
-		totals:  totals,
-		frames:  make(chan wire.Frame, 256),
+		timeout: s.config.Timeout,
+		totals:  &s.totals,
+		gate:    newGate(ctx, stream, s.bulk),
+		frames:  make(chan sizedFrame, 256),
 		room:    semaphore.NewWeighted(readAhead),
 		ended:   make(chan struct{}),
 		cancel:  cancel,
@@ -59,7 +69,7 @@ func newLink(stream Stream, timeout time.Duration, peer *peerState, totals *tota
 }
 
 func (l *link) read(ctx context.Context, peer *peerState) error {
-	in := bufio.NewReader(l.stream)
+	in := bufio.NewReader(l.gate)
 	for {
 		frame, size, err := wire.Read(in)
 		switch {
@@ -88,7 +98,7 @@ func (l *link) read(ctx context.Context, peer *peerState) error {
 			return err
 		}
 		select {
-		case l.frames <- frame:
+		case l.frames <- sizedFrame{frame, size}:
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -106,23 +116,31 @@ func (l *link) receive(ctx context.Context) (wire.Frame, error) {
 	return frame, err
 }
 
-func (l *link) receiveWithin(ctx context.Context, wait time.Duration) (frame wire.Frame, ok bool, err error) {
+func (l *link) receiveWithin(ctx context.Context, wait time.Duration) (_ wire.Frame, ok bool, err error) {
+	var frame sizedFrame
 	select {
 	case frame, ok = <-l.frames:
 	default:
 		select {
 		case frame, ok = <-l.frames:
 		case <-time.After(wait):
-			return frame, false, nil
+			return wire.Frame{}, false, nil
 		case <-ctx.Done():
-			return frame, false, ctx.Err()
+			return wire.Frame{}, false, ctx.Err()
 		}
 	}
 	if !ok {
-		return frame, false, l.readErr
+		return wire.Frame{}, false, l.readErr
 	}
-	l.room.Release(weight(frame))
-	return frame, true, nil
+	l.room.Release(weight(frame.Frame))
+	l.taken += int64(frame.size)
+	return frame.Frame, true, nil
+}
+
+// digest says that the frames received so far have been dealt with.
+func (l *link) digest() {
+	l.gate.dealtWith(l.taken)
+	l.taken = 0
 }
 
 // send writes frames. The peer must take each within the timeout.
@@ -174,7 +192,8 @@ func (l *link) finish(err error) {
 		if l.send(wire.Encode(&wire.Stop{Code: code})) == nil {
 			// Closing with data unread can reset the stream and lose the Stop.
 			for frame := range l.frames {
-				l.room.Release(weight(frame))
+				l.room.Release(weight(frame.Frame))
+				l.gate.dealtWith(int64(frame.size))
 			}
 		}
 		deadline.Stop()
@@ -182,4 +201,5 @@ func (l *link) finish(err error) {
 	l.cancel()
 	l.close()
 	<-l.ended
+	l.gate.dealtWith(math.MaxInt32)
 }

@@ -35,6 +35,7 @@ func (c *session) listen(ctx context.Context) error {
 			return err
 		}
 		if frame.Kind == wire.KindPing {
+			c.link.digest()
 			continue
 		}
 		theirs, err := c.receiveTurn(ctx, frame, false)

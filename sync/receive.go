@@ -46,6 +46,7 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 			err = c.take(ctx, batch, introduction, last)
 		}
 		t.ops, batch, size = t.ops+len(batch), nil, 0
+		c.link.digest()
 		return err
 	}
 	for {

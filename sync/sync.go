@@ -59,6 +59,7 @@ type Syncer struct {
 	config  Config
 	log     *slog.Logger
 	random  io.Reader
+	bulk    chan struct{}
 	totals  totals
 
 	mu      sync.Mutex
@@ -75,6 +76,7 @@ func New(replica *kith.Replica, config Config) *Syncer {
 		config:  config,
 		log:     cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		random:  rand.Reader,
+		bulk:    make(chan struct{}, bulkStreams),
 		peers:   map[agent.ID]*peerState{},
 	}
 }
@@ -134,7 +136,7 @@ func (s *Syncer) Serves(ctx context.Context, peer agent.ID) (member bool, err er
 func (s *Syncer) run(ctx context.Context, peer agent.ID, stream Stream, req *request, before Stats) (Stats, error) {
 	state, release, err := s.admit(peer, req == nil)
 	defer release()
-	c := s.newSession(peer, state, newLink(stream, s.config.Timeout, state, &s.totals), req, before)
+	c := s.newSession(peer, state, s.newLink(stream, state), req, before)
 	if err == nil {
 		// A write to a peer that has stopped reading must not outlast the context.
 		stop := context.AfterFunc(ctx, func() { time.AfterFunc(lingerTime, c.link.close) })

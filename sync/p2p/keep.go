@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -35,17 +36,17 @@ func (n *Node) Keep(ctx context.Context, addr string, options ...sync.Option) er
 		var pause backoff
 		for {
 			started := time.Now()
-			_, err := n.sync(ctx, info, append([]sync.Option{sync.Live()}, options...))
+			stats, err := n.sync(ctx, info, append([]sync.Option{sync.Live()}, options...))
 			if ctx.Err() != nil || n.ctx.Err() != nil {
 				return
 			}
-			if time.Since(started) > maxBackoff {
+			if stats.RoundTrips > 0 && time.Since(started) > steadyAfter {
 				pause = backoff{}
 			}
 			wait := pause.next()
 			reason := "the peer closed the connection"
 			if err != nil {
-				reason = err.Error()
+				reason, _, _ = strings.Cut(err.Error(), "\n")
 			}
 			n.log.Info("will reconnect", "peer", id.String(), "in", wait.Round(time.Millisecond).String(), "reason", reason)
 			sleep(ctx, wait)
@@ -113,9 +114,9 @@ func (f neighbours) HandlePeerFound(info peer.AddrInfo) {
 	n.keep(n.ctx, info.ID, true, func(ctx context.Context) {
 		for pause := (backoff{}); pause.ceiling < maxBackoff && ctx.Err() == nil; sleep(ctx, pause.next()) {
 			started := time.Now()
-			_, err := n.sync(ctx, info, []sync.Option{sync.Live(), sync.Wary()})
+			stats, err := n.sync(ctx, info, []sync.Option{sync.Live(), sync.Wary()})
 			n.log.Debug("lost a neighbour", "peer", info.ID.String(), "reason", err)
-			if time.Since(started) > maxBackoff {
+			if stats.RoundTrips > 0 && time.Since(started) > steadyAfter {
 				pause = backoff{}
 			}
 		}

@@ -17,6 +17,8 @@ const (
 	dialTimeout = 15 * time.Second
 	minBackoff  = 250 * time.Millisecond
 	maxBackoff  = time.Minute
+	// A connection that has lasted this long resets the back-off.
+	steadyAfter = 5 * time.Second
 	// How often a node looks for peers that another process has remembered or forgotten.
 	rememberedInterval = 2 * time.Second
 )

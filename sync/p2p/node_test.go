@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/libp2p/go-libp2p/core/network"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
@@ -179,11 +178,9 @@ func TestTwoHundredPeersOnOneNode(t *testing.T) {
 			node.Grant(doc, p.Self(), kith.Writer)
 		}
 	}
-	var all errgroup.Group
 	for _, p := range peers {
-		all.Go(func() error { return p.node.Keep(t.Context(), node.addr()) })
+		p.keep(node)
 	}
-	cast.Must(t, all.Wait())
 	cast.Eventually(t, "all have synced", func() bool { return node.node.Syncer().Totals().Exchanges >= 200 })
 
 	write := peers[0].Post(doc, 1, 10)

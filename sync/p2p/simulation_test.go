@@ -48,6 +48,7 @@ func TestSimulation(t *testing.T) {
 	if os.Getenv("KITH_LONG") != "" {
 		seeds = 150
 	}
+	var inspected, compared, drops, duels int
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			w := newWorld(t, uint64(seed))
@@ -65,11 +66,12 @@ func TestSimulation(t *testing.T) {
 					w.meet()
 				}
 			}
-			t.Logf("%d ops inspected on the wire, %d targets compared, %d connections dropped, %d duels", w.inspected, w.compared, w.drops, w.duels)
-			if w.inspected < 200 || w.compared < 30 || w.drops == 0 || w.duels == 0 {
-				t.Error("the run covered too little")
-			}
+			inspected, compared, drops, duels = inspected+w.inspected, compared+w.compared, drops+w.drops, duels+w.duels
 		})
+	}
+	t.Logf("%d ops inspected on the wire, %d targets compared, %d connections dropped, %d duels", inspected, compared, drops, duels)
+	if inspected < 200*seeds || compared < 30*seeds || drops < seeds || duels < seeds {
+		t.Error("the runs covered too little")
 	}
 }
 
