@@ -14,7 +14,9 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/words"
 	"github.com/kith/kith/sync"
 	"github.com/kith/kith/sync/p2p"
 )
@@ -70,6 +72,7 @@ address every remembered peer is synced.`,
 			if full {
 				options = append(options, sync.Full())
 			}
+			before := reachable(ctx, replica)
 			result, err := e.syncPeers(ctx, replica, peers, max(timeout, 0), options...)
 			if err != nil {
 				return err
@@ -81,7 +84,11 @@ address every remembered peer is synced.`,
 					}
 				}
 			}
-			return e.printSync(result)
+			err = e.printSync(result)
+			if !e.json {
+				e.noteReach(ctx, replica, before, result)
+			}
+			return err
 		},
 	}
 	cmd.Flags().StringArrayVar(&want, "want", nil, "also ask, now and later, for this `target` that anyone may pull")
@@ -89,6 +96,41 @@ address every remembered peer is synced.`,
 	cmd.Flags().BoolVar(&full, "full", false, "compare everything, ignoring what earlier syncs showed the peer to hold")
 	cmd.Flags().DurationVar(&timeout, "timeout", time.Minute, "give up on a peer that takes this long over one message")
 	return cmd
+}
+
+func reachable(ctx context.Context, replica *kith.Replica) map[agent.ID]bool {
+	targets := map[agent.ID]bool{}
+	// This is only for a note, and the sync reports whatever is wrong with the replica.
+	all, _ := replica.Reach(ctx, replica.Device(), kith.TimeOnly())
+	for _, access := range all {
+		targets[access.Target] = true
+	}
+	return targets
+}
+
+// noteReach tells the user what the sync changed for them, or why it may have brought nothing.
+func (e *env) noteReach(ctx context.Context, replica *kith.Replica, before map[agent.ID]bool, result syncResult) {
+	after, kept := reachable(ctx, replica), 0
+	for id := range after {
+		if before[id] {
+			kept++
+		}
+	}
+	if gained := len(after) - kept; gained > 0 {
+		e.note("You can now reach %s. See: kith reach", words.Count(gained, "more target"))
+	}
+	if lost := len(before) - kept; lost > 0 {
+		e.note("You can no longer reach %s. See: kith status", words.Count(lost, "target"))
+	}
+	delete(after, replica.Self())
+	_ = replica.Inspect(ctx, func(view *graph.View) error {
+		for _, r := range result.Peers {
+			if r.err == nil && r.OpsNew == 0 && len(after) > 0 && len(view.Above(r.Peer.ID)) < 2 {
+				e.note("Nothing here is shared with %s. To have it keep a group: kith add TARGET %s --rights pull", peerLabel(r.Peer), e.word(r.Peer.ID))
+			}
+		}
+		return nil
+	})
 }
 
 // reached reports whether an exchange got as far as the peer's verdict on it.
@@ -220,18 +262,11 @@ func explainSync(err error) error {
 }
 
 func describeSync(s sync.Stats) string {
-	cost := fmt.Sprintf("%s in %s", byteSize(s.BytesSent+s.BytesReceived), counted(s.RoundTrips, "round trip"))
+	cost := fmt.Sprintf("%s in %s", byteSize(s.BytesSent+s.BytesReceived), words.Count(s.RoundTrips, "round trip"))
 	if s.OpsSent+s.OpsReceived == 0 {
 		return "nothing new (" + cost + ")"
 	}
-	return fmt.Sprintf("sent %s, received %d (%s)", counted(s.OpsSent, "op"), s.OpsReceived, cost)
-}
-
-func counted(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
+	return fmt.Sprintf("sent %s, received %s (%s)", words.Count(s.OpsSent, "op"), words.Count(s.OpsReceived, "op"), cost)
 }
 
 func byteSize(n int64) string {
