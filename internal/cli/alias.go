@@ -1,19 +1,14 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/home"
 	"github.com/kith/kith/internal/safetext"
-	"github.com/kith/kith/internal/textfile"
 )
 
 func init() { register(groupIdentity, newAliasCommand) }
@@ -59,48 +54,6 @@ standard input.`,
 			return e.print(named{id, name}, func(w io.Writer) { fmt.Fprintf(w, "%s is %s\n", name, id) })
 		},
 	}
-}
-
-// introduce is resolve for an agent that may be new here: it also reads a card
-// or an id from a file, and stores a card's ops. All but a card give an id alone.
-func (e *env) introduce(ctx context.Context, text string) (card home.Card, err error) {
-	if card.ID, err = e.resolve(ctx, text); err != nil {
-		// A bare word is never a file, or a stray file could stand in for an alias.
-		if _, statErr := os.Stat(text); text != "-" && (statErr != nil || !strings.ContainsAny(text, `./\`)) {
-			return card, err
-		}
-		path := text
-		if text, err = e.readText(path, home.MaxCardBytes); err != nil {
-			return card, err
-		}
-		// The file's text stays out of the error, in case it is a secret.
-		if card.ID, err = agent.Parse(strings.TrimSpace(text)); err != nil && !home.IsCard(text) {
-			return card, fmt.Errorf("%s holds neither a card nor an id", path)
-		}
-	}
-	if !home.IsCard(text) {
-		return card, nil
-	}
-	if card, err = home.ParseCard(text); err != nil {
-		return card, err
-	}
-	return card, e.takeCard(ctx, card)
-}
-
-func (e *env) readText(path string, limit int64) (string, error) {
-	input, err := e.openInput(path)
-	if err != nil {
-		return "", err
-	}
-	data, err := textfile.ReadBytes(input, limit)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	text, err := textfile.Decode(data)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	return text, nil
 }
 
 func newAliasRemoveCommand(e *env) *cobra.Command {

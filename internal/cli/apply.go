@@ -141,7 +141,7 @@ func (run *rosterRun) carryOut(b *kith.Batch, device kith.ID, book *home.Aliases
 	for _, group := range run.plan.Create {
 		var options []kith.CreateOption
 		if group.Kind == roster.Document {
-			options = append(options, kith.Document())
+			options = append(options, kith.Document(), kith.Named(group.Name))
 		}
 		id, err := b.Create(options...)
 		if err == nil {

@@ -217,12 +217,16 @@ func newReachCommand(e *env) *cobra.Command {
 		}
 		list := []holding{}
 		err = e.survey(cmd.Context(), asOf, func(view *graph.View, q graph.Query) error {
+			accepted := map[kith.ID]kith.Rights{}
+			for _, access := range view.Reach(holder, q) {
+				accepted[access.Target] = access.Rights
+			}
 			for _, access := range view.Reach(holder, granted(q)) {
 				own, _ := view.Member(access.Target, holder, q)
 				persons, _ := view.Member(access.Target, person, q)
 				list = append(list, holding{
 					named: e.named(access.Target), Kind: kindOf(view, access.Target), Direct: own.Granted|persons.Granted != kith.None,
-					Rights: access.Rights, Accepted: view.Rights(access.Target, holder, q),
+					Rights: access.Rights, Accepted: accepted[access.Target],
 				})
 			}
 			return nil

@@ -90,7 +90,7 @@ func (t Teller) joined(grant graph.OpInfo) int {
 // Duels tells of each op that was struck in a duel.
 func (t Teller) Duels() (concerns []Concern) {
 	for _, index := range t.View.Voids() {
-		if duel := t.View.Standing(t.View.IDAt(index)).Duel; duel == nil || !duel.Struck {
+		if !t.lost(t.View.Standing(t.View.IDAt(index))) {
 			continue
 		}
 		op := t.View.OpAt(index)
@@ -110,16 +110,20 @@ func (t Teller) VoidWork() (concerns []Concern) {
 		group, author agent.ID
 		action        authop.Action
 		by            authop.ID
+		alone         authop.ID // set for an op that must be judged by itself
 	}
 	var order []batchKey
 	batches := map[batchKey][]graph.OpInfo{}
 	for _, index := range t.View.Voids() {
 		op := t.View.OpAt(index)
 		standing := t.View.Standing(op.ID)
-		if standing.Cause != graph.Unseen || standing.Duel != nil && standing.Duel.Struck || !t.stillMatters(op) {
+		if standing.Cause != graph.Unseen || t.lost(standing) || !t.stillMatters(op) {
 			continue
 		}
-		key := batchKey{op.Group, op.Author, op.Action, standing.By}
+		key := batchKey{op.Group, op.Author, op.Action, standing.By, authop.ID{}}
+		if op.Action.IsRemoval() || op.Rights.Has(capability.Admit) {
+			key.alone = op.ID
+		}
 		if batches[key] == nil {
 			order = append(order, key)
 		}

@@ -25,7 +25,7 @@ func (t Teller) Standing(op graph.OpInfo) string {
 	switch {
 	case standing.Cause == graph.Vouched:
 		return fmt.Sprintf("It would be void, but %s.", t.Cite(by))
-	case standing.Duel != nil && standing.Duel.Struck:
+	case t.lost(standing):
 		return t.lostDuel(standing.Duel)
 	case standing.Cause == graph.Kept:
 		return fmt.Sprintf("It stands because it was known when %s.", t.Cite(by))
@@ -43,10 +43,21 @@ func (t Teller) Standing(op graph.OpInfo) string {
 	return ""
 }
 
+// lost reports whether a duel is the best account of why an op is void. One that
+// was struck while its own grant was in doubt, and whose grant then fell, is
+// better told as resting on that grant.
+func (t Teller) lost(standing graph.Standing) bool {
+	duel := standing.Duel
+	return !standing.Stands && duel != nil && duel.Struck && (standing.Cause == graph.Struck || t.op(duel.Rival).Action.IsRemoval())
+}
+
 func (t Teller) lostDuel(duel *graph.Duel) string {
 	const rule = "When ops undercut each other, the junior side gives way"
 	rival := t.op(duel.Rival)
 	text := fmt.Sprintf("It is void because it lost a duel: %s. %s", t.Cite(rival), rule)
+	if !rival.Stands {
+		text = fmt.Sprintf("It is void because it lost a duel: %s, though that op then fell too. %s", t.Cite(rival), rule)
+	}
 	other := t.View.Standing(rival.ID).Duel
 	if other == nil || other.Contested.IsZero() || duel.Contested.IsZero() {
 		return text + "."
@@ -92,6 +103,8 @@ func (t Teller) Repair(op graph.OpInfo) (Repair, bool) {
 		return t.vouch(fmt.Sprintf("To bring back the void grant and what rests on it, a manager of %s runs", t.Name(origin.Group)), origin), true
 	case op.Action == authop.Write:
 		return t.vouch(fmt.Sprintf("To bring it back, a writer of %s runs", group), op), true
+	case op.Action == authop.Add && op.Rights.Has(capability.Admit):
+		return t.vouch(fmt.Sprintf("Only if %s should be able to add others, a manager of %s runs", t.Name(op.Subject), group), op), true
 	case op.Action == authop.Add:
 		return t.vouch(fmt.Sprintf("To bring it back, a manager of %s runs", group), op), true
 	case op.Action.IsRemoval():

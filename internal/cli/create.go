@@ -1,0 +1,178 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/safetext"
+)
+
+// What a recovery key's file says that it recovers.
+const (
+	recoversPerson = "person"
+	recoversGroup  = "group"
+)
+
+type recoveryKey struct{ path, name, recovers, passphrase string }
+
+// createRecoverable makes a group and saves its root key. The key is on disk
+// before the group is, so no group is ever left without the key it was promised.
+func (e *env) createRecoverable(ctx context.Context, r *kith.Replica, root *agent.Key, key recoveryKey, options ...kith.CreateOption) error {
+	file, err := home.NewKeyFile(key.name, root, key.passphrase)
+	if err != nil {
+		return err
+	}
+	file.Recovers = key.recovers
+	if err := file.Write(key.path); err != nil {
+		return err
+	}
+	if _, err := r.Create(ctx, append(options, kith.WithRoot(root))...); err != nil {
+		return errors.Join(err, os.Remove(key.path))
+	}
+	if file.Card, err = e.cardOf(ctx, r, root.ID(), key.name); err != nil {
+		return err
+	}
+	return file.Rewrite(key.path)
+}
+
+func newCreateCommand(e *env) *cobra.Command {
+	var document, postQuantum, locked bool
+	var witness, recoveryPath string
+	cmd := &cobra.Command{
+		Use:   "create NAME",
+		Short: "Make a group or a document that you manage",
+		Long: `Make a group, or a document, which is a group that also has content. NAME
+becomes your alias for it.
+
+Two choices can be made only now. A witness, usually a sync node's device, makes
+each removal that it sees final. A recovery key is the group's own key, which is
+otherwise thrown away; it can always add and remove managers.`,
+		Example: `  kith create team
+  kith create plan --document
+  kith create org --witness server --recovery-key org.key`,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			ctx := cmd.Context()
+			r, err := e.replica(ctx)
+			if err != nil {
+				return err
+			}
+			options := slices.Clone(e.createOptions)
+			// The kind goes first, since other options may depend on it.
+			if postQuantum {
+				options = slices.Insert(options, 0, kith.PostQuantum())
+			} else if document {
+				options = slices.Insert(options, 0, kith.Document())
+			}
+			if cmd.Flags().Changed("witness") {
+				id, err := e.resolveWitness(ctx, witness)
+				if err != nil {
+					return err
+				}
+				options = append(options, kith.WithWitness(id))
+			}
+			key := recoveryKey{path: recoveryPath, recovers: recoversGroup}
+			if recoveryPath != "" {
+				if key.passphrase, err = e.newPassphrase(ctx, locked); err != nil {
+					return err
+				}
+			} else if locked || cmd.Flags().Changed("recovery-key") {
+				return usageError(cmd, errors.New("name the recovery key's file with --recovery-key"))
+			}
+			var id agent.ID
+			// Under the lock, two commands cannot both make a group for one name.
+			err = e.openHome.Exclusive("create", func() error {
+				if key.name, err = e.freeName(args[0]); err != nil {
+					return err
+				}
+				id, err = e.createNamed(ctx, r, key, options)
+				return err
+			})
+			if err != nil {
+				return err
+			}
+			return e.printCreated(ctx, id, recoveryPath)
+		},
+	}
+	cmd.Flags().BoolVar(&document, "document", false, "make a document, which can hold content")
+	cmd.Flags().BoolVar(&postQuantum, "post-quantum", false, "make a document whose content is sealed with X-Wing")
+	cmd.Flags().StringVar(&witness, "witness", "", "let this `agent`'s key make removals final")
+	cmd.Flags().StringVar(&recoveryPath, "recovery-key", "", "keep the group's own key in this new `file`")
+	cmd.Flags().BoolVar(&locked, "passphrase", false, "ask for a passphrase to lock the recovery key with")
+	_ = cmd.RegisterFlagCompletionFunc("witness", e.completeAgents(-1))
+	return cmd
+}
+
+func (e *env) createNamed(ctx context.Context, r *kith.Replica, key recoveryKey, options []kith.CreateOption) (id agent.ID, err error) {
+	if key.path == "" {
+		id, err = r.Create(ctx, options...)
+	} else {
+		root := agent.Generate()
+		id, err = root.ID(), e.createRecoverable(ctx, r, root, key, options...)
+	}
+	if err != nil {
+		return id, err
+	}
+	if err := e.updateAliases(func(a *home.Aliases) error { return a.Add(key.name, id) }); err != nil {
+		return id, fmt.Errorf("made %s, but could not name it: %w", id, err)
+	}
+	return id, nil
+}
+
+func (e *env) printCreated(ctx context.Context, id agent.ID, recoveryPath string) error {
+	var info graph.GroupInfo
+	err := e.inspect(ctx, func(view *graph.View) error {
+		info, _ = view.Group(id)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	result := struct {
+		named
+		Kind        authop.Kind `json:"kind"`
+		RecoveryKey string      `json:"recovery_key,omitempty"`
+	}{e.named(id), info.Kind, recoveryPath}
+	return e.print(result, func(w io.Writer) {
+		fmt.Fprintf(w, "Created the %s %s: %s\n", info.Kind, e.name(id), id)
+		if recoveryPath != "" {
+			fmt.Fprintf(w, "recovery key: %s\n", safetext.Line(recoveryPath))
+		}
+	})
+}
+
+// resolveWitness returns the key that will sign as witness. A person's own key
+// is offline, so naming a person means its one device.
+func (e *env) resolveWitness(ctx context.Context, text string) (agent.ID, error) {
+	id, err := e.introduceGrantee(ctx, text)
+	if err != nil {
+		return id, err
+	}
+	err = e.inspect(ctx, func(view *graph.View) error {
+		if _, isGroup := view.Group(id); !isGroup {
+			return nil
+		}
+		devices := slices.DeleteFunc(view.Roster(id, graph.Query{}), func(m graph.Member) bool { return m.Granted != kith.Manager })
+		if len(devices) == 1 {
+			if _, isGroup := view.Group(devices[0].Agent); !isGroup {
+				e.note("The witness is the one device of %s: %s", e.name(id), devices[0].Agent)
+				id = devices[0].Agent
+				return nil
+			}
+		}
+		return hint.With(fmt.Errorf("a witness is one key, and %s is a group", e.name(id)), "name the device that 'kith whoami' shows on the witness")
+	})
+	return id, err
+}
