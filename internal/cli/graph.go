@@ -142,15 +142,19 @@ func (f *graphFlags) diagram(cmd *cobra.Command, e *env, args []string) (diagram
 			return hint.With(fmt.Errorf("no op names %s", e.name(target)), "import or sync its history first, or choose a later --as-of")
 		}
 		source := draw.Source{Teller: words.Teller{View: view, Alias: e.alias}, Now: now}
-		switch {
-		case f.ops:
+		if f.ops {
 			indexes := source.Log(target, log)
 			from := max(0, len(indexes)-cmp.Or(f.limit, len(indexes)))
 			diagram = source.Ops(indexes, from, len(indexes), f.limit > 0, authop.ID{})
-		case holder.IsZero():
-			diagram = source.Authority(target, f.limit, nil)
-		default:
-			diagram = source.Authority(target, f.limit, new(view.Explain(target, holder, source.Query())))
+			return nil
+		}
+		var why *graph.Explanation
+		if !holder.IsZero() {
+			why = new(view.Explain(target, holder, source.Query()))
+		}
+		if diagram = source.Authority(target, f.limit, why); diagram.Omitted > 0 && !cmd.Flags().Changed("limit") {
+			// A picture that cannot be whole is a summary, and a summary is better short.
+			diagram = source.Authority(target, f.limit/2, why)
 		}
 		return nil
 	}, options...)
