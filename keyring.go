@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"unicode/utf8"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
@@ -41,8 +42,11 @@ func WithEncryptionSecret(secret []byte) Option {
 func Named(name string) CreateOption {
 	return func(c *creation) {
 		c.then = append(c.then, func(b *Batch, c *creation) error {
-			if c.init.Kind != authop.Document {
+			if c.init.Kind != authop.Document || name == "" {
 				return nil
+			}
+			if len(name) > keys.MaxNameSize || !utf8.ValidString(name) {
+				return invalidContent("a name is at most %d bytes of UTF-8", keys.MaxNameSize)
 			}
 			ring, err := b.ring()
 			if err != nil {

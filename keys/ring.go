@@ -9,7 +9,6 @@ package keys
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"unicode/utf8"
@@ -239,11 +238,9 @@ func (r *Ring) Keyless(logs Logs, doc agent.ID, now int64) (readers []agent.ID, 
 }
 
 // SuggestName records what a document's readers might call it. It is signed by
-// the document's root, and so by its creator alone.
+// the document's root, and so by its creator alone. Readers ignore a name that is
+// not UTF-8 or is longer than [MaxNameSize].
 func (r *Ring) SuggestName(w Writer, root Identity, name string, now int64) error {
-	if name == "" || len(name) > MaxNameSize || !utf8.ValidString(name) {
-		return fmt.Errorf("a suggested name is 1 to %d bytes of UTF-8", MaxNameSize)
-	}
 	p := r.begin(w, now, []Identity{root})
 	cipher, err := p.encrypter(root.id)
 	if err != nil {

@@ -106,17 +106,20 @@ type wholeSet struct {
 // reaches all readers. It does not look inside a group whose member key does the
 // work, so a change to a group costs little for each document that it reads.
 func (p *pass) isPlainlyWhole(k *key) bool {
-	reached, served := map[*key]bool{}, map[agent.ID]bool{}
+	const maxServed = 8 // Each of them is asked about each reader.
+	reached := map[*key]bool{}
+	var served []*audience
 	p.descend(k, reached, func(below *key) bool {
-		if below.kind == memberKey && p.wholeKeys(below.lineage())[below] && !p.members(below.group).scopes[k.group] {
-			served[below.group] = true
+		if below.kind == memberKey && len(served) < maxServed &&
+			p.wholeKeys(below.lineage())[below] && !p.members(below.group).scopes[k.group] {
+			served = append(served, p.members(below.group))
 			return false
 		}
 		return true
 	})
 	seen := map[agent.ID]bool{k.group: true}
 	for queue := []agent.ID{k.group}; len(queue) > 0; queue = queue[1:] {
-		if served[queue[0]] {
+		if slices.ContainsFunc(served, func(a *audience) bool { return a.has(queue[0]) }) {
 			continue
 		}
 		for _, leaf := range p.appendLeaves(nil, queue[0], k.suite) {

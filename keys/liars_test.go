@@ -1,0 +1,179 @@
+package keys_test
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/keys"
+)
+
+// forge returns an op of the device's that its own replica never sees.
+func (d *device) forge(op authop.Op) *authop.Signed {
+	op.Author, op.Time = d.id, d.w.seconds.Load()
+	if len(op.Heads) == 0 {
+		d.inspect(func(view *graph.View) { op = must(view.Draft(op)) })
+	}
+	return must(authop.Sign(d.w.Context(), op, d.key))
+}
+
+func TestBadContentNamesItsOpAndTheRestReads(t *testing.T) {
+	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
+	_, doc := w.team(kith.Document(), kith.Writer, ann, bob, eve)
+	other := eve.create(kith.Document())
+	payloadOf := func(id kith.OpID) []byte { return must(eve.Ops(w.Context(), id))[0].Payload }
+	elsewhere := payloadOf(eve.write(other, "in another document"))
+	bob.write(doc, "by bob")
+	w.settle()
+	stolen := bob.opsWhere(func(view *graph.View, index int) bool {
+		return view.OpAt(index).Author == bob.id && view.ActionAt(index) == authop.Write
+	})[0]
+	own := eve.restarted().writeOp(doc)
+	altered := own.Op
+	altered.Payload = slices.Clone(own.Payload)
+	altered.Payload[len(altered.Payload)-1] ^= 1
+
+	for name, c := range map[string]struct {
+		op   authop.Op
+		want error
+	}{
+		"altered ciphertext":      {altered, kith.ErrBadContent},
+		"another's, signed again": {authop.Op{Action: authop.Write, Group: doc, After: stolen.After, Payload: stolen.Payload}, kith.ErrBadContent},
+		"another document's key":  {authop.Op{Action: authop.Write, Group: doc, Payload: elsewhere}, kith.ErrBadContent},
+		"not a payload":           {authop.Op{Action: authop.Write, Group: doc, Payload: []byte("plain")}, kith.ErrBadContent},
+		"no payload":              {authop.Op{Action: authop.Write, Group: doc}, kith.ErrBadContent},
+		"a later format":          {authop.Op{Action: authop.Write, Group: doc, Payload: []byte{0x81, 2}}, authop.ErrNewerVersion},
+	} {
+		reader, bad := ann.restarted(), eve.forge(c.op)
+		reader.take([]*authop.Signed{bad})
+		reader.write(doc, "after")
+		reader.reads(doc, "first", "by bob", "after")
+		_, failures := reader.read(doc)
+		if len(failures) != 1 || !errors.Is(failures[0], c.want) {
+			t.Fatalf("%s: %v", name, failures)
+		}
+		failure, _ := errors.AsType[*kith.ContentError](failures[0])
+		if text := failure.Error(); failure.Op != bad.ID || failure.Author != eve.id || !strings.Contains(text, bad.ID.Short()) || !strings.Contains(text, eve.id.String()) {
+			t.Errorf("%s: the error is %q", name, text)
+		}
+	}
+}
+
+// writeOp writes "as written" and returns the op.
+func (d *device) writeOp(doc kith.ID) *authop.Signed {
+	return must(d.Ops(d.w.Context(), d.write(doc, "as written")))[0]
+}
+
+func TestABadSealNamesItsMakerAndAnotherReaderMendsIt(t *testing.T) {
+	for _, garbled := range []bool{false, true} {
+		t.Run(fmt.Sprint("garbled ", garbled), func(t *testing.T) {
+			ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
+			team, doc := ann.create(), ann.create(kith.Document())
+			ann.add(doc, team, kith.Writer)
+			for _, id := range []kith.ID{bob.id, eve.id, agent.Generate().ID(), agent.Generate().ID(), agent.Generate().ID()} {
+				ann.add(team, id, kith.Writer)
+			}
+			eve.hear(ann)
+			// Eve makes the team's first tree, with a bad seal for bob alone.
+			ops := eve.spent(func() { eve.write(doc, "first") })
+			ops[0].Payload = keys.Spoil(&ops[0].Op, bob.id, garbled)
+			ops[0] = eve.forge(ops[0].Op)
+			ann.take(ops)
+
+			bob.take(ann.ops())
+			_, failures := bob.read(doc)
+			bad, named := errors.AsType[*keys.SealError](errors.Join(failures...))
+			if !named || !errors.Is(bad, kith.ErrBadSeal) || bad.Op != ops[0].ID || bad.Author != eve.id {
+				t.Fatalf("failures: %v", failures)
+			}
+			if again := bob.spent(func() { bob.read(doc) }); len(again) > 0 {
+				t.Fatalf("bob asked twice: %s", actions(again))
+			}
+			w.settle(ann, bob)
+			bob.restarted().reads(doc, "first")
+
+			// Later keys rest on the same tree, and reach bob without his asking.
+			extra := agent.Generate().ID()
+			ann.add(team, extra, kith.Reader)
+			ann.remove(team, extra)
+			ann.write(doc, "second")
+			bob.take(ann.ops())
+			bob.reads(doc, "first", "second")
+		})
+	}
+}
+
+func TestAClaimFromOneWhoNeverHeldTheKeyCountsForNothing(t *testing.T) {
+	ann, eve, newcomer, w := setUpThree(t, "ann", "eve", "newcomer")
+	doc := ann.create(kith.Document())
+	ann.add(doc, eve.id, kith.Writer)
+	ann.write(doc, "first")
+	w.settle()
+	ann.remove(doc, eve.id)
+	second := ann.writeOp(doc)
+	// One claim would keep the key from a newcomer, the other force a new key.
+	for _, to := range []kith.ID{newcomer.id, eve.id} {
+		ann.take([]*authop.Signed{eve.forge(authop.Op{Action: authop.Keys, Group: doc, Payload: keys.FalseShare(&second.Op, to)})})
+	}
+	if keys.KeyOf(ann.writeOp(doc)) != keys.KeyOf(second) {
+		t.Error("a false claim spoiled the key")
+	}
+	ann.add(doc, newcomer.id, kith.Reader)
+	newcomer.take(ann.ops())
+	newcomer.reads(doc, "first", "as written", "as written")
+}
+
+func TestAFalseCitationHarmsOnlyItsAuthor(t *testing.T) {
+	ann, eve, newcomer, w := setUpThree(t, "ann", "eve", "newcomer")
+	doc := ann.create(kith.Document())
+	ann.add(doc, eve.id, kith.Writer)
+	eve.hear(ann)
+	ops := eve.spent(func() { eve.write(doc, "by eve") })
+	ops[0].Payload = keys.WithFalseCitation(&ops[0].Op, doc)
+	ops[0] = eve.forge(ops[0].Op)
+	ann.take(ops)
+	ann.write(doc, "by ann")
+	ann.add(doc, newcomer.id, kith.Reader)
+	w.settle(ann, newcomer)
+	ann.reads(doc, "by eve", "by ann")
+	newcomer.reads(doc, "by ann")
+}
+
+func TestUnusableKeysAndGarbageDoNotStopTheOthers(t *testing.T) {
+	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
+	team, doc := w.team(kith.Document(), kith.Writer, ann, bob, eve)
+	offCurve := make([]byte, 33)
+	offCurve[0], offCurve[1] = byte(agent.Ed25519), 2
+	ann.add(team, must(agent.FromBytes(offCurve)), kith.Reader)
+	for _, payload := range [][]byte{keys.UnusableDeviceKey(), nil, []byte("garbage"), {0x81, 9}} {
+		ann.take([]*authop.Signed{eve.forge(authop.Op{Action: authop.Keys, Group: team, Payload: payload})})
+	}
+	ann.write(doc, "second")
+	w.settle(ann, bob)
+	bob.reads(doc, "first", "second")
+}
+
+func TestAnEntryCannotClaimAnothersParts(t *testing.T) {
+	w := newWorld(t)
+	ann, bob := w.device("ann"), w.device("bob")
+	_, doc := w.team(kith.Document(), kith.Writer, ann, bob)
+	ops := ann.spent(func() { ann.write(doc, strings.Repeat("x", keys.ChunkSize+1)) })
+	bob.hear(ann)
+	last := ops[1].Op
+	last.Heads = nil
+	ann.take([]*authop.Signed{bob.forge(last)})
+	if _, failures := ann.read(doc); len(failures) != 1 || !strings.Contains(failures[0].Error(), "not one of its parts") {
+		t.Fatalf("failures: %v", failures)
+	}
+	reserved := kith.InContext(map[string]capability.Value{keys.RoleKey: capability.Text(keys.RolePart)})
+	if _, err := ann.Write(w.Context(), doc, nil, reserved); !errors.Is(err, kith.ErrInvalid) {
+		t.Fatalf("a reserved context key gave %v", err)
+	}
+}

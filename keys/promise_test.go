@@ -1,0 +1,380 @@
+package keys_test
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/keys"
+)
+
+var seeds = flag.Int("seeds", 0, "how many histories TestThePromise tries")
+
+// TestThePromise runs random histories, in which replicas hear each other seldom
+// and in part, and checks who can open what. A seed fixes the agents and the
+// choices; keys and nonces stay random.
+func TestThePromise(t *testing.T) {
+	count := 8
+	if os.Getenv("KITH_LONG") != "" {
+		count = 500
+	}
+	if *seeds > 0 {
+		count = *seeds
+	}
+	tally := map[string]int{}
+	for seed := range count {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			h := newHistory(t, uint64(seed), tally)
+			for range 90 {
+				h.step()
+			}
+			h.heal()
+			h.checkOutsiders()
+			h.checkRetiredKeys()
+			h.checkReaders()
+		})
+	}
+	t.Log(tally)
+	if tally["history"] == count {
+		for _, what := range []string{"shut out", "shut out after reading", "retired key shut out", "opened", "opened by a newcomer", "cycle"} {
+			if tally[what] == 0 {
+				t.Errorf("no history had the case %q", what)
+			}
+		}
+	}
+}
+
+type history struct {
+	*world
+	random       *rand.Rand
+	tally        map[string]int
+	groups, docs []kith.ID
+	writes       []*written
+	// moments holds each set of auth ops that some replica has held.
+	moments []moment
+	ops     map[kith.OpID]*authop.Signed
+	order   map[kith.OpID]int
+}
+
+type moment struct {
+	ops  []kith.OpID
+	time int64
+}
+
+// written is an entry, with what its writer knew.
+type written struct {
+	id      kith.OpID
+	doc     kith.ID
+	text    string
+	author  *device
+	readers map[kith.ID]bool // groups too
+	keyless []kith.ID
+	knew    moment             // the auth ops of the groups among the readers
+	rotated map[kith.ID]uint64 // the generations published in those groups
+}
+
+func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
+	h := &history{
+		world: newWorld(t), random: rand.New(rand.NewPCG(seed, 4)), tally: tally,
+		ops: map[kith.OpID]*authop.Signed{}, order: map[kith.OpID]int{},
+	}
+	tally["history"]++
+	for i := range 6 {
+		h.deviceOf(fmt.Sprint("device ", i), h.newKey())
+	}
+	founder, document := h.devices[0], kith.Document()
+	if seed%4 == 3 {
+		document = kith.PostQuantum()
+	}
+	for range 3 {
+		h.groups = append(h.groups, founder.create(kith.WithRoot(h.newKey())))
+	}
+	for range 2 {
+		h.docs = append(h.docs, founder.create(document, kith.WithRoot(h.newKey())))
+	}
+	h.groups = append(h.groups, h.docs...)
+	for _, d := range h.devices[1:3] {
+		founder.add(pick(h, h.groups[:3]), d.id, kith.Manager)
+		founder.add(pick(h, h.docs), d.id, kith.Manager)
+	}
+	for _, d := range h.devices[3:5] {
+		founder.add(pick(h, h.groups[:3]), d.id, kith.Writer.With(kith.Admit))
+	}
+	founder.add(h.docs[0], h.groups[0], kith.Writer)
+	founder.add(h.docs[1], h.groups[1], kith.Manager)
+	founder.add(h.groups[0], h.groups[1], kith.Manager)
+	founder.add(h.groups[1], h.groups[2], kith.Writer)
+	h.settle()
+	h.remember(founder)
+	return h
+}
+
+func (h *history) newKey() *agent.Key {
+	secret := make([]byte, 32)
+	for i := range secret {
+		secret[i] = byte(h.random.Uint32())
+	}
+	return must(agent.KeyFromSecret(agent.Ed25519, secret))
+}
+
+func pick[T any](h *history, from []T) T { return from[h.random.IntN(len(from))] }
+
+func (h *history) step() {
+	h.seconds.Add(1)
+	// Most random acts are not allowed, so try until one is.
+	for {
+		d := pick(h, h.devices)
+		err := h.act(d)
+		if err == nil {
+			h.remember(d)
+			return
+		}
+		if !slices.ContainsFunc([]error{kith.ErrDenied, kith.ErrNotMember, kith.ErrLastManager, kith.ErrBanned, kith.ErrInvalid, keys.ErrNothingToRotate},
+			func(refusal error) bool { return errors.Is(err, refusal) }) {
+			h.Fatal(err)
+		}
+	}
+}
+
+func (h *history) act(d *device) (err error) {
+	ctx, group, subject := h.Context(), pick(h, h.groups), pick(h, h.devices).id
+	if h.random.IntN(3) == 0 {
+		subject = pick(h, h.groups)
+	}
+	switch roll := h.random.IntN(100); {
+	case roll < 22:
+		return h.write(d, pick(h, h.docs))
+	case roll < 47:
+		return h.grant(d, group, subject)
+	case roll < 82:
+		keep := pick(h, []kith.Rights{kith.None, kith.None, kith.None, kith.Reader, capability.Of(kith.Pull, kith.Write)})
+		_, err = d.Remove(ctx, group, subject, kith.Keep(keep))
+	case roll < 85:
+		_, err = d.Consent(ctx, group, d.id, pick(h, []kith.Rights{kith.Puller, kith.Manager}))
+	case roll < 87:
+		err = d.Rotate(ctx)
+	case roll < 96:
+		d.hear(pick(h, h.devices))
+	default:
+		// A relay may pass on some logs and keep others back.
+		from := pick(h, h.devices)
+		d.take(from.opsWhere(func(view *graph.View, index int) bool {
+			in, log := view.LogAt(index)
+			return in == group || log == authop.KeyLog
+		}))
+		err = d.Tend(ctx)
+	}
+	return err
+}
+
+func (h *history) grant(d *device, group, subject kith.ID) (err error) {
+	rights := pick(h, []kith.Rights{kith.Puller, kith.Reader, kith.Writer, kith.Writer.With(kith.Admit), kith.Manager, capability.Of(kith.Pull, kith.Write)})
+	switch roll := h.random.IntN(10); {
+	case roll == 0:
+		_, err = d.Add(h.Context(), group, subject, rights, kith.Scope(pick(h, h.docs)))
+	case roll == 1 && rights != kith.Manager:
+		_, err = d.Add(h.Context(), group, subject, rights, kith.Until(h.now().Add(15*time.Second)))
+	case roll == 2:
+		_, err = d.Delegate(h.Context(), group, subject, rights)
+	default:
+		_, err = d.Add(h.Context(), group, subject, rights)
+	}
+	if errors.Is(err, kith.ErrRejected) && group == subject {
+		return kith.ErrInvalid
+	}
+	return err
+}
+
+func (h *history) write(d *device, doc kith.ID) (err error) {
+	w := &written{doc: doc, author: d, text: fmt.Sprint("entry ", len(h.writes)), readers: map[kith.ID]bool{doc: true}, rotated: map[kith.ID]uint64{}}
+	if w.id, err = d.Write(h.Context(), doc, []byte(w.text)); err != nil {
+		return err
+	}
+	for _, access := range must(d.Members(h.Context(), doc, kith.TimeOnly())) {
+		w.readers[access.Agent] = access.Rights.Has(kith.Read)
+	}
+	w.keyless, w.knew.time = must(d.ReadersWithoutKeys(h.Context(), doc)), h.seconds.Load()
+	h.remember(d)
+	d.inspect(func(view *graph.View) {
+		var auth []int
+		for group, reads := range w.readers {
+			if !reads {
+				continue
+			}
+			auth = append(auth, view.Log(group, authop.AuthLog)...)
+			for _, index := range view.Log(group, authop.KeyLog) {
+				op := h.ops[view.IDAt(index)]
+				w.rotated[op.Author] = max(w.rotated[op.Author], keys.Generation(op))
+			}
+		}
+		for _, index := range view.WithDependencies(auth) {
+			w.knew.ops = append(w.knew.ops, view.IDAt(index))
+		}
+	})
+	h.writes = append(h.writes, w)
+	return nil
+}
+
+func (h *history) remember(d *device) {
+	m := moment{time: h.seconds.Load()}
+	for _, op := range d.opsWhere(func(view *graph.View, index int) bool {
+		if view.ActionAt(index).Log() == authop.AuthLog {
+			m.ops = append(m.ops, view.IDAt(index))
+		}
+		return h.ops[view.IDAt(index)] == nil
+	}) {
+		h.ops[op.ID], h.order[op.ID] = op, len(h.order)
+	}
+	h.moments = append(h.moments, m)
+}
+
+// heal ends the partitions, and notes what each replica believes on the way.
+func (h *history) heal() {
+	for _, d := range h.devices {
+		h.devices[0].hear(d)
+		h.remember(h.devices[0])
+	}
+	h.settle()
+	h.remember(h.devices[0])
+}
+
+// checkOutsiders is the first half of the promise. Whoever is let in later gets
+// the history, so an agent may open an entry if a chain of grants leads to it,
+// each of which some replica honoured, and would have even had it known all that
+// the writer knew.
+func (h *history) checkOutsiders() {
+	all := h.allOps()
+	for _, d := range h.devices {
+		opened := keys.Attack(all, d.key)
+		for i, w := range h.writes {
+			switch {
+			case w.readers[d.id] || w.author == d:
+			case !opened[w.id]:
+				h.tally["shut out"]++
+				if slices.ContainsFunc(h.writes[:i], func(earlier *written) bool { return earlier.doc == w.doc && earlier.readers[d.id] }) {
+					h.tally["shut out after reading"]++
+				}
+			case !h.letInLater(w)[d.id]:
+				h.Errorf("%s opens %s by %s, who knew that it was out", d.name, w.text, w.author.name)
+			}
+		}
+	}
+}
+
+// letInLater returns the agents at the end of such a chain, if it has a grant that
+// was not live for the writer.
+func (h *history) letInLater(w *written) map[kith.ID]bool {
+	type step struct {
+		to    kith.ID
+		later bool
+	}
+	honoured, seen := map[kith.ID][]step{}, map[kith.OpID]bool{}
+	tried := map[string]bool{}
+	for i, m := range append([]moment{w.knew}, h.moments...) {
+		ids := slices.Concat(m.ops, w.knew.ops)
+		slices.SortFunc(ids, func(a, b kith.OpID) int { return h.order[a] - h.order[b] })
+		ids = slices.Compact(ids)
+		// Grants only expire, so the first time at which a set was held is the most generous.
+		var name string
+		for _, id := range ids {
+			name += string(id[:4])
+		}
+		if tried[name] {
+			continue
+		}
+		tried[name] = true
+		g := graph.New()
+		for _, id := range ids {
+			h.check(g.Admit(id, &h.ops[id].Op))
+		}
+		g.Apply()
+		q := graph.Query{Context: capability.Context{Time: max(m.time, w.knew.time), TimeOnly: true}}
+		for index := range g.Len() {
+			if grant := h.ops[g.IDAt(index)]; !seen[grant.ID] && g.LeftAt(index, w.doc, q).Has(kith.Read) {
+				seen[grant.ID] = true
+				honoured[grant.Group] = append(honoured[grant.Group], step{grant.Subject, i > 0})
+			}
+		}
+	}
+	in, reached := map[kith.ID]bool{}, map[step]bool{}
+	for queue := []step{{to: w.doc}}; len(queue) > 0; queue = queue[1:] {
+		for _, next := range honoured[queue[0].to] {
+			if next.later = next.later || queue[0].later; !reached[next] {
+				reached[next], queue = true, append(queue, next)
+				in[next.to] = in[next.to] || next.later
+			}
+		}
+	}
+	return in
+}
+
+// checkRetiredKeys allows for one thing: a replica that has not heard of a rotation
+// may let the device in anew, by the old key.
+func (h *history) checkRetiredKeys() {
+	all := h.allOps()
+	for _, d := range h.devices {
+		stolen := map[uint64]map[kith.OpID]bool{}
+		for _, w := range h.writes {
+			generation := w.rotated[d.id]
+			if generation == 0 || !w.readers[d.id] {
+				continue
+			}
+			if stolen[generation] == nil {
+				stolen[generation] = keys.AttackWithRetiredKeys(all, d.key, generation)
+			}
+			if !stolen[generation][w.id] {
+				h.tally["retired key shut out"]++
+			} else if !h.letInLater(w)[d.id] {
+				h.Errorf("a retired key of %s opens %s", d.name, w.text)
+			}
+		}
+	}
+}
+
+// checkReaders is the second half. An entry is lost only if nobody is left who
+// was among its readers when it was written.
+func (h *history) checkReaders() {
+	hub := h.devices[0]
+	hub.inspect(func(view *graph.View) {
+		for _, group := range h.groups {
+			if slices.ContainsFunc(view.Below(group)[1:], func(below kith.ID) bool { return slices.Contains(view.Below(below), group) }) {
+				h.tally["cycle"]++
+			}
+		}
+	})
+	for _, doc := range h.docs {
+		readers := slices.DeleteFunc(slices.Clone(h.devices), func(d *device) bool { return !hub.mayRead(doc, d.id) })
+		for _, d := range readers {
+			failures := map[kith.OpID]error{}
+			standing := map[kith.OpID]string{}
+			for entry, err := range d.restarted().Read(h.Context(), doc) {
+				failures[entry.ID], standing[entry.ID] = err, string(must(entry.Bytes(h.Context())))
+			}
+			for _, w := range h.writes {
+				if _, stands := standing[w.id]; !stands {
+					continue
+				}
+				switch {
+				case standing[w.id] == w.text && w.readers[d.id]:
+					h.tally["opened"]++
+				case standing[w.id] == w.text:
+					h.tally["opened by a newcomer"]++
+				case slices.ContainsFunc(readers, func(r *device) bool { return w.readers[r.id] && !slices.Contains(w.keyless, r.id) }):
+					h.Errorf("%s cannot open %s: %v", d.name, w.text, failures[w.id])
+				default:
+					h.tally["lost with all its readers"]++
+				}
+			}
+		}
+	}
+}
