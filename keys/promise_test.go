@@ -1,6 +1,7 @@
 package keys_test
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -93,7 +94,7 @@ func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
 		h.deviceOf(fmt.Sprint("device ", i), h.newKey())
 	}
 	founder, document := h.devices[0], kith.Document()
-	if seed%4 == 3 {
+	if seed%8 == 2 || seed%8 == 7 {
 		document = kith.PostQuantum()
 	}
 	for range 3 {
@@ -116,6 +117,10 @@ func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
 	founder.add(h.groups[1], h.groups[2], kith.Writer)
 	h.settle()
 	h.remember(founder)
+	if seed%2 == 1 {
+		h.relay = h.device("relay")
+		h.devices = h.devices[:len(h.devices)-1]
+	}
 	return h
 }
 
@@ -241,12 +246,16 @@ func (h *history) remember(d *device) {
 // heal ends the partitions, and notes what each replica believes on the way.
 func (h *history) heal() {
 	for _, d := range h.devices {
-		h.devices[0].hear(d)
-		h.remember(h.devices[0])
+		h.hub().hear(d)
+		h.remember(h.hub())
 	}
 	h.settle()
-	h.remember(h.devices[0])
+	for _, d := range h.devices {
+		h.remember(d)
+	}
 }
+
+func (h *history) hub() *device { return cmp.Or(h.relay, h.devices[0]) }
 
 // checkOutsiders is the first half of the promise. Whoever is let in later gets
 // the history, so an agent may open an entry if a chain of grants leads to it,
@@ -344,7 +353,7 @@ func (h *history) checkRetiredKeys() {
 // checkReaders is the second half. An entry is lost only if nobody is left who
 // was among its readers when it was written.
 func (h *history) checkReaders() {
-	hub := h.devices[0]
+	hub := h.hub()
 	hub.inspect(func(view *graph.View) {
 		for _, group := range h.groups {
 			if slices.ContainsFunc(view.Below(group)[1:], func(below kith.ID) bool { return slices.Contains(view.Below(below), group) }) {

@@ -1,11 +1,13 @@
 package keys
 
 import (
+	"errors"
 	"maps"
 	"slices"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
 )
 
 // Tend does what the ops that have come since its last call ask of this device.
@@ -50,7 +52,8 @@ func (p *pass) tend() error {
 	for _, kind := range []kind{memberKey, contentKey} {
 		for _, group := range groups {
 			for suite := range authop.Suite(len(suites)) {
-				if err := p.tendLineage(lineage{group, kind, suite}, spoiled[group]); err != nil {
+				// A reader can be too far down to sign, which must not stop the rest.
+				if err := p.tendLineage(lineage{group, kind, suite}, spoiled[group]); err != nil && !errors.Is(err, graph.ErrDenied) {
 					return err
 				}
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/keys"
 	"github.com/kith/kith/store/memory"
@@ -22,6 +23,8 @@ type world struct {
 	testing.TB
 	seconds atomic.Int64
 	devices []*device
+	// relay, if set, hears everything, and devices hear only what they may pull.
+	relay *device
 }
 
 type device struct {
@@ -126,9 +129,20 @@ func (d *device) take(ops []*authop.Signed) {
 	}
 }
 
-// hear takes all that another device holds, and acts on it.
+// hear takes what another device holds, and acts on it.
 func (d *device) hear(from *device) {
-	d.take(from.opsWhere(func(view *graph.View, index int) bool { return !d.holds(view.IDAt(index)) }))
+	pullable := map[kith.ID]bool{}
+	from.inspect(func(view *graph.View) {
+		for _, access := range view.Reach(d.id, graph.Query{Context: capability.Context{Time: d.w.seconds.Load()}}) {
+			for _, below := range view.Below(access.Target) {
+				pullable[below] = true
+			}
+		}
+	})
+	d.take(from.opsWhere(func(view *graph.View, index int) bool {
+		group, _ := view.LogAt(index)
+		return (d.w.relay == nil || d == d.w.relay || pullable[group]) && !d.holds(view.IDAt(index))
+	}))
 	d.w.check(d.Complete(d.w.Context(), "test"))
 }
 
@@ -138,17 +152,20 @@ func (w *world) settle(devices ...*device) {
 	if len(devices) == 0 {
 		devices = w.devices
 	}
-	hub := devices[0]
+	hub, others := devices[0], devices[1:]
+	if w.relay != nil {
+		hub, others = w.relay, devices
+	}
 	w.check(hub.Tend(w.Context()))
 	for range 12 {
-		for _, d := range devices[1:] {
-			hub.hear(d)
-		}
-		before := hub.count()
-		for _, d := range devices[1:] {
+		for _, d := range others {
 			d.hear(hub)
 		}
-		if !slices.ContainsFunc(devices, func(d *device) bool { return d.count() != before }) {
+		before := hub.count()
+		for _, d := range others {
+			hub.hear(d)
+		}
+		if hub.count() == before {
 			return
 		}
 	}

@@ -81,6 +81,9 @@ type entryPrinter struct {
 
 func (p *entryPrinter) printAll(r *kith.Replica, doc agent.ID, option kith.ReadOption) error {
 	mayRead, err := r.Check(p.ctx, doc, r.Device(), kith.Read, kith.TimeOnly())
+	if err == nil && !mayRead {
+		mayRead, err = r.Check(p.ctx, doc, agent.Anyone().ID(), kith.Read, kith.TimeOnly())
+	}
 	if err != nil {
 		return err
 	}
