@@ -218,6 +218,12 @@ func TestDraftedRemovalsCutTheSubjectAndKeepAllWork(t *testing.T) {
 			if left := after.Left(grant, Question{Target: group}); after.Stands(o) && !covers(o.Keep, left) {
 				return fmt.Errorf("%s still gives %v", grant.Name, left.Names())
 			}
+			for _, work := range before.Ops {
+				isCut := slices.ContainsFunc(work.Path, func(g *Op) bool { return after.Hits(o, g) })
+				if isCut && after.Keeps(o, work) != before.Stands(work) && !slices.Contains(o.Drop, work.Name) {
+					return fmt.Errorf("%s had stands=%v, and is not kept or dropped to match", work.Name, before.Stands(work))
+				}
+			}
 			return cmp.Or(followsTheHeads(o, before), standingIsUnchanged(before, after))
 		})
 	})

@@ -51,6 +51,9 @@ func (g *generator) churn() {
 		locked = append(locked, g.some(4, work)...)
 		remove := byRoot("remove", "doc", subject)
 		remove.Locks = map[string][]string{"doc": locked}
+		if g.chance(10) {
+			remove.Locks = map[string][]string{subject: locked} // Under the wrong group they keep nothing.
+		}
 		if g.chance(20) {
 			remove.Route, remove.By = g.route("doc", manage)
 		}
@@ -66,9 +69,20 @@ func (g *generator) useNarrowGrant() {
 	} else {
 		add.Caveats = g.caveats()
 	}
+	if g.chance(50) {
+		g.admit()
+	}
 	grant := g.emit(add, AuthLog)
 	if grant == nil {
 		return
+	}
+	if add.Scope != "" {
+		g.join(add.In, g.agent())
+		if joined := pick(g, g.seen(func(o *Op) bool { return o.Do == "add" && o.In == add.In && o.Need != manage })...); joined != nil {
+			vouch := through(grant, "vouch")
+			vouch.Ops = []string{joined.Name}
+			g.emit(vouch, AuthLog)
+		}
 	}
 	if g.chance(50) {
 		share := through(grant, "delegate")
