@@ -234,6 +234,21 @@ func TestRepeatingARemovalSparesALaterAdd(t *testing.T) {
 	w.alice.wantRights(w.team, w.puppet.Device(), kith.Reader)
 }
 
+// A remove with no grant to its subject in its past hits nothing. Made again
+// today it would, and the honest remover would be the one to have signed it.
+func TestRepeatingARemovalCutsNoMoreThanItDid(t *testing.T) {
+	v := &village{t: t}
+	alice, mallory, bob := v.device(), v.device(), someID()
+	team := managed([]rig{alice, mallory})
+	trap := mallory.drafted(authop.Op{Action: authop.Remove, Group: team, Subject: bob}).Op
+	trap.Locks = []authop.Lock{{Group: team, Heads: []kith.OpID{{1}}}}
+	sure(alice.Add(alice.ctx, team, bob, kith.Manager))
+	alice.receive(mallory.sign(trap))
+	alice.wantRights(team, bob, kith.Manager)
+	sure(alice.Remove(alice.ctx, team, mallory.Device()))
+	alice.wantRights(team, bob, kith.Manager)
+}
+
 func TestRepairVouchesOnlyForHarmlessWorkThatCameInTime(t *testing.T) {
 	v := &village{t: t}
 	alice, bob, carol, passive := v.device(), v.device(), v.device(), v.device(kith.WithoutRepair())
