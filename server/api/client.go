@@ -55,6 +55,9 @@ func (c *Client) Do(ctx context.Context, method, path string, body io.Reader) (*
 	if !strings.HasPrefix(path, "/") {
 		return nil, fmt.Errorf("the path %.80q does not start with /", path)
 	}
+	if body != nil {
+		body = io.NopCloser(body) // net/http would close the caller's file
+	}
 	request, err := http.NewRequestWithContext(ctx, method, c.node+path, body)
 	if err != nil {
 		return nil, err
