@@ -64,7 +64,7 @@ func open(path string, shared bool) (*Store, error) {
 	s := &Store{writer: turn.New()}
 	s.log = file{
 		path: path, life: life, turn: turn.New(), opened: s.locate,
-		hint: "restore a backup, or rescue what is left with `kith salvage` (in Go, bolt.Salvage)",
+		hint: "restore a backup, or rescue what is left with: kith salvage",
 	}
 	s.nonces.file = file{
 		path: path + ".nonces", life: life, turn: turn.New(), opened: checkNonceFile,
@@ -107,7 +107,7 @@ func (s *Store) locate(tx *bbolt.Tx) error {
 			return err
 		}
 		if totals.records < known.head || id != known.lastID {
-			return fmt.Errorf("%s was replaced by another copy while in use\nrestart this process", s.log.path)
+			return fmt.Errorf("%s was replaced by another copy while in use\nhint: restart this process", s.log.path)
 		}
 	}
 	id, err := recordID(tx, totals.records)

@@ -75,7 +75,7 @@ func (f *file) use(ctx context.Context, writable bool, work func() error) (err e
 
 func (f *file) explain(err error) error {
 	if damage, ok := errors.AsType[pages.Damage](err); ok {
-		return fmt.Errorf("%w: %s: %s\n%s", store.ErrDamaged, f.path, damage.Error(), f.hint)
+		return fmt.Errorf("%w: %s: %s\nhint: %s", store.ErrDamaged, f.path, damage.Error(), f.hint)
 	}
 	return err
 }
@@ -119,7 +119,7 @@ func (f *file) open(ctx context.Context, writable bool) error {
 	}
 	opened, err := f.tryOpen(writable, maxExclusiveWait)
 	if err == nil && !opened {
-		err = fmt.Errorf("%s is in use by another process\nstop that process, or have both open the store as shared", f.path)
+		err = fmt.Errorf("%s is in use by another process\nhint: stop that process, or have both open the store as shared", f.path)
 	}
 	return err
 }
@@ -131,7 +131,7 @@ func (f *file) wait(ctx context.Context, queue *os.File, take func() (bool, erro
 		taken, err := take()
 		if !taken && err == nil {
 			if err = f.life.Err(); time.Now().After(deadline) {
-				err = fmt.Errorf("another process has held %s for %v\nif it is suspended, resume or end it", f.path, maxSharedWait)
+				err = fmt.Errorf("another process has held %s for %v\nhint: if it is suspended, resume or end it", f.path, maxSharedWait)
 			}
 		}
 		return taken, err

@@ -140,7 +140,7 @@ func (r *remains) read(seq uint64) (store.Record, error) {
 	}
 	record, ok := decodeRecord(raw[:seqSize], raw[seqSize:])
 	if !ok || bigEndian.Uint64(raw) != seq {
-		return store.Record{}, fmt.Errorf("%s changed during the salvage\nstop whatever writes to it, and try again", r.source.Name())
+		return store.Record{}, fmt.Errorf("%s changed during the salvage\nhint: stop whatever writes to it, and try again", r.source.Name())
 	}
 	return record, nil
 }

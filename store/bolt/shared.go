@@ -54,7 +54,7 @@ func (s *Shared) Watch(ctx context.Context, report func(head uint64, err error))
 				answer <- err
 			}()
 		case !asked.IsZero() && time.Since(asked) > maxLag:
-			failure = fmt.Errorf("another process changed %s and does not let go of it\nif it is suspended, resume or end it", s.log.path)
+			failure = fmt.Errorf("another process changed %s and does not let go of it\nhint: if it is suspended, resume or end it", s.log.path)
 		}
 		select {
 		case failure = <-answer:

@@ -92,13 +92,13 @@ func (s *Store) failedCommit(before *position, cause error) error {
 		return cause
 	}
 	if stamp, err := readStamp(s.log.handle); err != nil || !stamp.SameCommit(before.stamp) {
-		s.log.broken = fmt.Errorf("cannot tell whether a write to %s reached the disk: %w\ncheck the disk, then restart this process", s.log.path, cause)
+		s.log.broken = fmt.Errorf("cannot tell whether a write to %s reached the disk: %w\nhint: check the disk, then restart this process", s.log.path, cause)
 		return s.log.broken
 	}
-	return fmt.Errorf("cannot write to the store: %w\nnothing was changed; if the disk is full, free some space and try again", cause)
+	return fmt.Errorf("cannot write to the store: %w\nhint: nothing was changed; if the disk is full, free some space and try again", cause)
 }
 
-var errOvertaken = errors.New("another process wrote to the store without taking its lock\nnothing was changed; every process must open the store as shared")
+var errOvertaken = errors.New("another process wrote to the store without taking its lock\nhint: nothing was changed; every process must open the store as shared")
 
 func write(tx *bbolt.Tx, head uint64, records []store.Record, entries []store.Entry) error {
 	totals, err := readTotals(tx)

@@ -19,7 +19,7 @@ func configure(url string) (*pgxpool.Config, error) {
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil {
 		// The parser quotes the URL, and cannot find the password in a broken one to hide it.
-		return nil, errors.New("cannot use the database URL\nit should look like postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=verify-full, with special characters percent-encoded, and name only files that exist")
+		return nil, errors.New("cannot use the database URL\nhint: it should look like postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=verify-full, with special characters percent-encoded, and name only files that exist")
 	}
 	config.MaxConns = max(config.MaxConns, minConnections)
 	config.PingTimeout = connectTimeout

@@ -85,7 +85,7 @@ const headQuery = `
 	       (SELECT max(version) FROM kith_migrations)
 	FROM kith_head AS head`
 
-var errRewound = errors.New("the database no longer has records that this node has read\nif it was restored from a backup or a standby, restart the node")
+var errRewound = errors.New("the database no longer has records that this node has read\nhint: if it was restored from a backup or a standby, restart the node")
 
 func (s *Store) position() position {
 	s.mu.Lock()
@@ -124,7 +124,7 @@ func (s *Store) readHead(row pgx.Row, known position) (uint64, error) {
 }
 
 func damaged(what string) error {
-	return fmt.Errorf("%w: %s is missing from the database\nrestore it from a backup", store.ErrDamaged, what)
+	return fmt.Errorf("%w: %s is missing from the database\nhint: restore it from a backup", store.ErrDamaged, what)
 }
 
 // Head implements [store.Store].
