@@ -37,7 +37,8 @@ func (g *generator) rights() Rights {
 }
 
 func (g *generator) lesserRights() Rights {
-	return pull | (Rights(g.IntN(16)) | Rights(g.IntN(16)))
+	some, more := Rights(g.IntN(16)), Rights(g.IntN(16))
+	return pull | some | more
 }
 
 var sampleCaveats = [][]any{
