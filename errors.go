@@ -2,14 +2,15 @@ package kith
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/kith/kith/graph"
 )
 
 // Errors to test for with errors.Is. Package authop has those for bad bytes.
 var (
-	// ErrDenied means that the signer lacks a right. The error is a
-	// [*graph.DeniedError], which says what was needed.
+	// ErrDenied means that the signer lacks a right. Where one right was
+	// needed, the error is a [*graph.DeniedError], which says so.
 	ErrDenied = graph.ErrDenied
 	// ErrRejected means that an op breaks a rule of admission. The error is a
 	// [*graph.RejectedError].
@@ -29,6 +30,11 @@ var (
 	ErrBanned = errors.New("banned")
 	// ErrLastManager means that a removal would leave nobody but the root in charge.
 	ErrLastManager = errors.New("would remove the last manager")
+	// ErrBadLink means that a text is not an invitation link, or is damaged.
+	ErrBadLink = errors.New("bad invitation link")
+	// ErrLinkClosed means that an invitation has expired, been used or been
+	// revoked, or that a group is not open to anyone. It is an [ErrDenied] too.
+	ErrLinkClosed = fmt.Errorf("%w: the invitation is closed", ErrDenied)
 	// ErrTooManyWaiting means that an op was let go because too many wait for others.
 	ErrTooManyWaiting = errors.New("too many ops are waiting for others")
 	// ErrBadProof means that a proof does not show what it claims.

@@ -16,6 +16,9 @@ const (
 	maxUnseekableBundle = 1 << 30
 	// maxProofSize bounds a proof, in bytes.
 	maxProofSize = 16 << 20
+	// maxLinkSize bounds the text of an invitation link, and maxLinkPeers its addresses.
+	maxLinkSize  = 4096
+	maxLinkPeers = 8
 	// maxReportedFailures bounds the failures that a Report lists.
 	maxReportedFailures = 1000
 	// maxQueuedEvents bounds the events that a subscriber has not taken yet.

@@ -56,6 +56,34 @@ func (v *View) AwaitsWitness(index int, witness agent.ID) bool {
 	})
 }
 
+// Annotated returns, in order, the standing grants with a caveat or a note for
+// which wanted is true. It is told what is left of each.
+func (v *View) Annotated(wanted func(left capability.Rights, note string, caveats []capability.Caveat) bool) (grants []OpInfo) {
+	for _, r := range v.annotated {
+		if n := v.node(r); n.status == stands && wanted(n.left, v.detail(n).note, v.detail(n).caveats) {
+			grants = append(grants, v.info(r))
+		}
+	}
+	return grants
+}
+
+// Through returns, in order, the ops whose paths use a grant.
+func (v *View) Through(grant authop.ID) []OpInfo {
+	return v.infos(v.usersOfAny([]opRef{v.find(grant)}))
+}
+
+// CutForGood reports whether a final removal has left nothing of a grant.
+func (v *View) CutForGood(grant authop.ID) bool {
+	if r := v.find(grant); r != 0 && v.node(r).action.IsGrant() {
+		for cut := range v.hitting(r) {
+			if v.node(cut).rights == capability.None && v.Final(v.node(cut).id) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // NamesWitness reports whether an admitted init of the group, applied or not, names the witness.
 func (g *Graph) NamesWitness(group, witness agent.ID) bool {
 	a := g.findAgent(group)

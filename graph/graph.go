@@ -46,6 +46,7 @@ type View struct {
 	agentTable table[agentRef]
 	edgeTable  table[edgeRef]
 
+	annotated    []opRef // the grants that have a caveat or a note
 	pathsThrough map[opRef][]pathRef
 	revokes      map[opRef][]opRef
 	vouches      map[opRef][]opRef

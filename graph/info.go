@@ -49,6 +49,12 @@ type OpInfo struct {
 	Context map[string]capability.Value `json:"context,omitempty"`
 }
 
+// Expired reports whether the op is a grant whose time is over, at a time in Unix seconds.
+func (op OpInfo) Expired(now int64) bool {
+	end, expires := capability.Expiry(op.Caveats)
+	return expires && end <= now
+}
+
 // GroupInfo describes a group or a document. If its root signed several inits,
 // it has the kind, suite and witnesses that any of them gave it.
 type GroupInfo struct {

@@ -97,6 +97,8 @@ func (g *Graph) index(r opRef) {
 		g.markPivotal(r)
 	case n.action == authop.Consent:
 		push(j, &g.editHistory(g.edge(n.edge)).consents, r)
+	case n.action.IsGrant() && len(g.detail(n).note)+len(g.detail(n).caveats) > 0:
+		push(j, &g.annotated, r)
 	}
 	if len(g.awaited) > 0 {
 		g.lockHeadCame(r)

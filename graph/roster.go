@@ -7,9 +7,29 @@ import (
 	"github.com/kith/kith/capability"
 )
 
+// A State is where an agent stands with a group.
+type State string
+
+// The states.
+const (
+	// Invited: it has a grant and has not answered. It holds its rights all the same.
+	Invited State = "invited"
+	// Accepted: it has consented to some rights, or is the group's first manager.
+	Accepted State = "accepted"
+	// Left: it has a grant and consents to nothing.
+	Left State = "left"
+	// Expired: each of its grants is past its time, and has yet to be removed.
+	Expired State = "expired"
+	// Removed: its grants are all cut or void.
+	Removed State = "removed"
+	// Banned: a ban stands, and no manager has added it since.
+	Banned State = "banned"
+)
+
 // A Member is what one group's own ops say about one agent.
 type Member struct {
 	Agent agent.ID `json:"agent"`
+	State State    `json:"state"`
 	// Granted is what its grants convey on the group itself, before its consent.
 	Granted capability.Rights `json:"granted"`
 	// Consent is the ceiling that the agent has set: every right if it has set none.
@@ -39,7 +59,7 @@ func (v *View) Member(group, subject agent.ID, q Query) (Member, bool) {
 	if e := v.edgeOf(group, subject); e != 0 {
 		return v.member(e, q), true
 	}
-	return Member{Agent: subject, Consent: capability.Manager}, false
+	return Member{Agent: subject, State: Removed, Consent: capability.Manager}, false
 }
 
 // Grants returns all of a group's grants to a subject, cut and void ones too, oldest first.
@@ -65,7 +85,36 @@ func (v *View) member(r edgeRef, q Query) Member {
 	}
 	q.Granted = true
 	m.Granted = v.conveys(r, e.group, &q)
+	switch {
+	case m.Banned:
+		m.State = Banned
+	case len(m.Grants) == 0:
+		m.State = Removed
+	case !slices.ContainsFunc(m.Grants, func(grant OpInfo) bool { return !grant.Expired(q.Time) }):
+		m.State = Expired
+	case m.Consent == capability.None:
+		m.State = Left
+	case m.Grants[0].Depth == 1 && m.Grants[0].Author == m.Grants[0].Group || v.answered(e):
+		m.State = Accepted
+	default:
+		m.State = Invited
+	}
 	return m
+}
+
+// answered reports whether the subject has consented since it was last put out.
+// An agent that is let back in is asked afresh.
+func (v *View) answered(e *edge) bool {
+	return slices.ContainsFunc(v.lastConsents(e), func(consent opRef) bool {
+		for _, c := range v.history(e).chains {
+			for _, r := range slices.Backward(c.removes) {
+				if n := v.node(r); n.status == stands && n.rights == capability.None && !v.inPast(r, consent) {
+					return false
+				}
+			}
+		}
+		return true
+	})
 }
 
 func (v *View) banned(e *edge) bool {

@@ -1,0 +1,163 @@
+package kith
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+)
+
+// An invitation is a delegate to a fresh key. It is not an add, which would
+// outlast its author and let a removed member back in by its own link.
+//
+// The grant's note marks it. A grant of manage can have no caveat, so its expiry
+// follows in the note, as in "link-once until 1800000000".
+const (
+	linkNote     = "link"
+	onceLinkNote = "link-once"
+	noteUntil    = " until "
+)
+
+type linkTerms struct {
+	once    bool
+	expires time.Time
+}
+
+// An InviteOption limits an invitation.
+type InviteOption func(*linkTerms)
+
+// Once makes an invitation for one use. The first manager to see it used closes
+// it; until then a second newcomer can race the first. See [Invitation.Raced].
+func Once() InviteOption { return func(t *linkTerms) { t.once = true } }
+
+// Expires ends an invitation at a time. Those who joined stay.
+func Expires(end time.Time) InviteOption { return func(t *linkTerms) { t.expires = end } }
+
+// An Invitation is what a group's ops say about one link. To close it, give its
+// Grant to [Replica.Revoke]; those who have joined stay.
+type Invitation struct {
+	Grant   graph.OpInfo `json:"grant"`
+	Once    bool         `json:"once"`
+	Expires time.Time    `json:"expires,omitzero"`
+	// Open says that a newcomer can still join by it.
+	Open bool `json:"open"`
+	// Uses holds the grants made with it. A void one came too late.
+	Uses []graph.OpInfo `json:"uses"`
+}
+
+// Raced reports whether an invitation for one use was used for several agents.
+func (i Invitation) Raced() bool {
+	return i.Once && slices.ContainsFunc(i.Uses, func(use graph.OpInfo) bool { return use.Subject != i.Uses[0].Subject })
+}
+
+func (i Invitation) expired(now time.Time) bool { return !i.Expires.IsZero() && !now.Before(i.Expires) }
+
+// Invite makes a link by which its holder can join a group with the given rights,
+// while this replica is offline. The signer needs those rights and admit, and
+// the link ends if it loses them. Set [Link.Peers] before handing it out, and
+// see that they have this replica's ops.
+func (r *Replica) Invite(ctx context.Context, group ID, rights Rights, options ...InviteOption) (Link, Invitation, error) {
+	var terms linkTerms
+	for _, option := range options {
+		option(&terms)
+	}
+	if rights == None {
+		return Link{}, Invitation{}, fmt.Errorf("%w: an invitation needs some rights", ErrInvalid)
+	}
+	link := Link{Target: group, Key: agent.Generate(), Rights: rights}
+	invitation, err := batchOf(ctx, r, func(b *Batch) (Invitation, error) {
+		id, err := b.Delegate(group, link.Key.ID(), rights.With(Admit), terms.grantOptions(rights)...)
+		if err != nil {
+			return Invitation{}, err
+		}
+		b.As(link.Key) // so that its encryption key is published, if a document needs that
+		grant, _ := b.view().Op(id)
+		return invitationOf(b.view(), grant, b.now), nil
+	})
+	if err != nil {
+		return Link{}, Invitation{}, err
+	}
+	return link, invitation, nil
+}
+
+// InviteDevice makes a link for one use, by which another device comes to act
+// for [Replica.Self]. Whoever holds it can do all that this device can.
+func (r *Replica) InviteDevice(ctx context.Context, options ...InviteOption) (Link, Invitation, error) {
+	if r.Self() == r.Device() {
+		return Link{}, Invitation{}, fmt.Errorf("%w: this key acts for no person", ErrInvalid)
+	}
+	link, invitation, err := r.Invite(ctx, r.Self(), Manager, append(slices.Clone(options), Once())...)
+	link.Device = err == nil
+	return link, invitation, err
+}
+
+func (t linkTerms) grantOptions(rights Rights) []GrantOption {
+	note := linkNote
+	if t.once {
+		note = onceLinkNote
+	}
+	switch {
+	case t.expires.IsZero():
+		return []GrantOption{Note(note)}
+	case rights.Has(Manage):
+		return []GrantOption{Note(note + noteUntil + strconv.FormatInt(t.expires.Unix(), 10))}
+	}
+	return []GrantOption{Note(note), Until(t.expires)}
+}
+
+// readLinkTerms reports whether a grant's note marks it as an invitation.
+func readLinkTerms(note string, caveats []capability.Caveat) (terms linkTerms, isLink bool) {
+	kind, until, _ := strings.Cut(note, noteUntil)
+	if end, expires := capability.Expiry(caveats); expires {
+		terms.expires = time.Unix(end, 0)
+	} else if end, err := strconv.ParseInt(until, 10, 64); err == nil {
+		terms.expires = time.Unix(end, 0)
+	}
+	terms.once = kind == onceLinkNote
+	return terms, terms.once || kind == linkNote
+}
+
+func isLink(grant graph.OpInfo) bool {
+	_, noted := readLinkTerms(grant.Note, nil)
+	return noted && grant.Action == authop.Delegate
+}
+
+func invitationOf(view *graph.View, grant graph.OpInfo, now time.Time) Invitation {
+	terms, _ := readLinkTerms(grant.Note, grant.Caveats)
+	i := Invitation{Grant: grant, Once: terms.once, Expires: terms.expires, Uses: []graph.OpInfo{}}
+	for _, op := range view.Through(grant.ID) {
+		if op.Action.IsGrant() {
+			i.Uses = append(i.Uses, op)
+		}
+	}
+	usedUp := i.Once && len(i.Uses) > 0
+	i.Open = !usedUp && !i.expired(now) && view.Holds(grant.Group, grant.Subject, Admit, presentQuery(now))
+	return i
+}
+
+// Invitations returns the links made to the given groups, or to any if none is
+// given, closed ones too, oldest first.
+func (r *Replica) Invitations(ctx context.Context, groups ...ID) ([]Invitation, error) {
+	all := []Invitation{}
+	err := r.Inspect(ctx, func(view *graph.View) error {
+		for _, group := range groups {
+			if err := knownGroup(view, group); err != nil {
+				return err
+			}
+		}
+		for _, grant := range view.Annotated(func(_ Rights, note string, _ []capability.Caveat) bool { return strings.HasPrefix(note, linkNote) }) {
+			if isLink(grant) && (len(groups) == 0 || slices.Contains(groups, grant.Group)) {
+				all = append(all, invitationOf(view, grant, r.clock()))
+			}
+		}
+		return nil
+	})
+	return all, err
+}

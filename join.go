@@ -1,0 +1,127 @@
+package kith
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
+)
+
+// A Preset says what anyone at all may do in a new document.
+type Preset string
+
+// The presets. Whatever anyone may read is public, however it is encrypted.
+const (
+	// PresetPrivate admits only those who are added or invited.
+	PresetPrivate Preset = "private"
+	// PresetOpen lets anyone join, read and write.
+	PresetOpen Preset = "open"
+	// PresetModerated lets anyone join and post. Reading takes an add by a manager.
+	PresetModerated Preset = "moderated"
+	// PresetBroadcast lets anyone join and read.
+	PresetBroadcast Preset = "broadcast"
+)
+
+var presetRights = map[Preset]Rights{
+	PresetPrivate:   None,
+	PresetOpen:      Writer.With(Admit),
+	PresetModerated: capability.Of(Pull, Write, Admit),
+	PresetBroadcast: Reader.With(Admit),
+}
+
+// WithPreset makes a document, and opens it to [agent.Anyone] as the preset
+// says. Removing that agent closes it again, and keeps those who joined.
+func WithPreset(preset Preset) CreateOption {
+	return func(c *creation) {
+		c.init.Kind = authop.Document
+		c.then = append(c.then, func(b *Batch, c *creation) (err error) {
+			rights, known := presetRights[preset]
+			if !known {
+				return fmt.Errorf("%w: unknown preset %.40q: use open, moderated, broadcast or private", ErrInvalid, string(preset))
+			}
+			if rights != None {
+				_, err = (&Batch{b.transaction, c.root}).Add(c.init.Group, agent.Anyone().ID(), rights)
+			}
+			return err
+		})
+	}
+}
+
+// Join uses a link to add [Replica.Self] to its target, or for a device link
+// this device, and returns the rights that it then holds there. It can read the
+// history at once. Joining again changes nothing.
+//
+// The replica must hold the target's ops: first sync with one of the link's
+// peers, as its key. Afterwards sync again, so that the others hear of it.
+func (r *Replica) Join(ctx context.Context, link Link) (Rights, error) {
+	if link.Key == nil {
+		return None, fmt.Errorf("%w: it has no key", ErrBadLink)
+	}
+	newcomer := r.Self()
+	if link.Device {
+		newcomer = r.Device()
+	}
+	return batchOf(ctx, r, func(b *Batch) (Rights, error) {
+		if err := knownGroup(b.view(), link.Target); err != nil {
+			return None, err
+		}
+		if err := b.enter(link, newcomer); err != nil {
+			return None, err
+		}
+		if member, _ := b.view().Member(link.Target, newcomer, b.query()); member.State != graph.Accepted {
+			if _, err := b.Consent(link.Target, newcomer, Manager); err != nil {
+				return None, err
+			}
+		}
+		// A newcomer who manages is the first manager to see the link used.
+		if err := b.closeWhatHasEnded(func(grant graph.OpInfo) bool { return grant.Subject == link.Key.ID() }); err != nil {
+			return None, err
+		}
+		return b.view().Rights(link.Target, newcomer, b.query()), nil
+	})
+}
+
+func (b *Batch) enter(link Link, newcomer ID) error {
+	view, asLink := b.view(), b.As(link.Key)
+	conveyed := view.Rights(link.Target, link.Key.ID(), b.query())
+	rights := link.Rights
+	if rights == None {
+		rights = conveyed & Writer
+	}
+	if member, _ := view.Member(link.Target, newcomer, b.query()); member.Granted != None && member.Granted.Covers(rights) {
+		return nil
+	}
+	for _, grant := range view.Grants(link.Target, link.Key.ID()) {
+		if isLink(grant) {
+			if why := whyClosed(invitationOf(view, grant, b.now), b.now); why != "" {
+				return fmt.Errorf("%w: %s", ErrLinkClosed, why)
+			}
+		}
+	}
+	switch {
+	case conveyed.Has(Admit):
+		_, err := asLink.Add(link.Target, newcomer, rights)
+		return err
+	case link.Key.ID() == agent.Anyone().ID():
+		return fmt.Errorf("%w: %s is not open to anyone", ErrLinkClosed, link.Target)
+	}
+	return fmt.Errorf("%w: this replica holds no grant for it in %s", ErrLinkClosed, link.Target)
+}
+
+func whyClosed(i Invitation, now time.Time) string {
+	switch {
+	case i.Open:
+		return ""
+	case i.Once && len(i.Uses) > 0:
+		return "it was for one use, and has been used"
+	case i.expired(now):
+		return "it expired at " + i.Expires.UTC().Format(time.RFC3339)
+	case i.Grant.Left == None:
+		return "it has been revoked"
+	}
+	return "whoever made it can no longer invite"
+}
