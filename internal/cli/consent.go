@@ -1,0 +1,122 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/capability"
+	"github.com/kith/kith/internal/hint"
+)
+
+func init() { register(groupInvite, newAcceptCommand, newLeaveCommand, newLimitCommand) }
+
+func newAcceptCommand(e *env) *cobra.Command {
+	return e.consentCommand(func() (kith.Rights, error) { return kith.Manager, nil }, &cobra.Command{
+		Use:   "accept TARGET",
+		Short: "Accept all that a group gives you",
+		Long: `Tell a group that you accept whatever rights it gives you. This also undoes
+'leave' and 'limit'. You hold your rights before you accept, too.`,
+		Example: "  kith accept team",
+	})
+}
+
+func newLeaveCommand(e *env) *cobra.Command {
+	return e.consentCommand(func() (kith.Rights, error) { return kith.None, nil }, &cobra.Command{
+		Use:   "leave TARGET",
+		Short: "Give up your rights in a group",
+		Long: `Accept nothing from a group. Your work stays, and new content is not sealed to
+you. Unless a manager removes you, 'kith accept' brings you back.`,
+		Example: "  kith leave team",
+	})
+}
+
+func newLimitCommand(e *env) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "limit TARGET --rights R",
+		Short:   "Accept only some of what a group gives you",
+		Long:    "Set a ceiling on your own rights in a group. No manager can raise it; 'kith accept' lifts it.",
+		Example: "  kith limit team --rights read\n  kith limit chat --rights pull+write",
+	}
+	return e.consentCommand(rightsFlags(cmd, ""), cmd)
+}
+
+// rightsFlags adds --rights and --can-invite, and returns what reads them.
+func rightsFlags(cmd *cobra.Command, preset string) func() (kith.Rights, error) {
+	text := cmd.Flags().String("rights", preset, "pull, read, write, manage, or exact `rights` such as pull+write")
+	canInvite := cmd.Flags().Bool("can-invite", false, "also the right to add others, with at most the same rights")
+	_ = cmd.RegisterFlagCompletionFunc("rights", completeRights)
+	return func() (kith.Rights, error) {
+		if *text == "" {
+			return kith.None, hint.With(errors.New("--rights is missing"), "give --rights pull, read, write or manage")
+		}
+		rights, err := capability.ParseRights(*text)
+		if *canInvite && rights != kith.None {
+			rights = rights.With(kith.Admit)
+		}
+		return rights, err
+	}
+}
+
+func (e *env) consentCommand(ceiling func() (kith.Rights, error), cmd *cobra.Command) *cobra.Command {
+	member := cmd.Flags().String("for", "", "answer for this `group` that you manage, not for yourself")
+	_ = cmd.RegisterFlagCompletionFunc("for", e.completeAgents(-1))
+	cmd.ValidArgsFunction = e.completeAgents(1)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if cmd.Flags().Changed("for") {
+			args = append(args, *member)
+		}
+		rights, err := ceiling()
+		if err != nil {
+			return err
+		}
+		ids, err := e.resolveAll(cmd.Context(), args...)
+		if err != nil {
+			return err
+		}
+		return e.consent(cmd.Context(), ids[0], ids[1:], rights)
+	}
+	return cmd
+}
+
+// consent answers for the given member, or else for the person and the device,
+// whichever the group has granted to.
+func (e *env) consent(ctx context.Context, group kith.ID, members []kith.ID, ceiling kith.Rights) error {
+	r, err := e.replica(ctx)
+	if err != nil {
+		return err
+	}
+	if len(members) == 0 {
+		if members = []kith.ID{r.Self()}; r.Self() != r.Device() && group != r.Self() {
+			members = append(members, r.Device())
+		}
+	}
+	var told []toldOp
+	err = r.Batch(ctx, func(b *kith.Batch) error {
+		for _, member := range members {
+			id, err := b.Consent(group, member, ceiling)
+			if errors.Is(err, kith.ErrNotMember) {
+				continue
+			} else if err != nil {
+				return err
+			}
+			op, _ := b.View().Op(id)
+			told = append(told, e.tell(b.View(), op))
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if len(told) == 0 {
+		return hint.With(fmt.Errorf("%s is %w of %s itself", e.name(members[0]), kith.ErrNotMember, e.name(group)),
+			"see which group the rights come through: kith why %s %s", e.word(group), e.word(members[0]))
+	}
+	if rest, err := r.Rights(ctx, group, members[0], kith.TimeOnly()); err == nil && !ceiling.Covers(rest) {
+		e.warn("%s still holds %s through another group; see: kith why %s %s", e.name(members[0]), rest, e.word(group), e.word(members[0]))
+	}
+	return e.printOp(told[0])
+}

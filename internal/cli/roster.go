@@ -1,0 +1,152 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/words"
+)
+
+func init() {
+	register(groupInvite, newRosterCommand)
+	statusSections = append(statusSections, racedInvitations)
+}
+
+type rosterEntry struct {
+	named
+	State    graph.State `json:"state"`
+	Manages  bool        `json:"manages"`
+	Rights   kith.Rights `json:"rights"`
+	Accepted kith.Rights `json:"accepted"`
+}
+
+type rosterReport struct {
+	Target  named         `json:"target"`
+	Members []rosterEntry `json:"members"`
+	// Anyone is what anyone at all may do.
+	Anyone      kith.Rights       `json:"anyone"`
+	Invitations []kith.Invitation `json:"invitations"`
+}
+
+func newRosterCommand(e *env) *cobra.Command {
+	var all bool
+	cmd := &cobra.Command{
+		Use:   "roster TARGET",
+		Short: "Show who is invited, has accepted, left or is banned, and who manages",
+		Long: `List a group's own members with where each stands, and the links that are open.
+An invited member already holds its rights; it has just not answered.`,
+		Example:           "  kith roster chat\n  kith roster chat --all",
+		ValidArgsFunction: e.completeAgents(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			target, err := e.resolve(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			result, err := e.rosterOf(cmd.Context(), target, all)
+			if err != nil {
+				return err
+			}
+			return e.print(result, func(w io.Writer) { e.writeRoster(w, result) })
+		},
+	}
+	cmd.Flags().BoolVar(&all, "all", false, "include removed members and closed links")
+	return cmd
+}
+
+func (e *env) rosterOf(ctx context.Context, target kith.ID, all bool) (rosterReport, error) {
+	result := rosterReport{Target: e.named(target), Members: []rosterEntry{}}
+	r, err := e.reader(ctx)
+	if err != nil {
+		return result, err
+	}
+	members, err := r.Roster(ctx, target, kith.TimeOnly())
+	if err != nil {
+		return result, err
+	}
+	if result.Invitations, err = r.Invitations(ctx, target); err != nil {
+		return result, err
+	}
+	links := map[kith.ID]bool{}
+	for _, i := range result.Invitations {
+		links[i.Grant.Subject] = true
+	}
+	for _, m := range members {
+		// A note is anybody's to write, so a key with another grant is listed as a member too.
+		isLink := links[m.Agent] && len(m.Grants) <= 1 && !slices.ContainsFunc(m.Grants, func(g graph.OpInfo) bool { return g.Note == "" })
+		switch {
+		case m.Agent == agent.Anyone().ID():
+			result.Anyone = m.Granted
+		case !isLink && (all || m.State != graph.Removed):
+			result.Members = append(result.Members, rosterEntry{e.named(m.Agent), m.State, m.Granted.Has(kith.Manage), m.Granted, m.Granted & m.Consent})
+		}
+	}
+	// A link that is closed but not cut can still be misused, so it stays in sight.
+	result.Invitations = slices.DeleteFunc(result.Invitations, func(i kith.Invitation) bool { return !all && i.Grant.Left == kith.None })
+	return result, nil
+}
+
+func (e *env) writeRoster(w io.Writer, roster rosterReport) {
+	var rows [][]string
+	for _, m := range roster.Members {
+		rights := m.Rights.String()
+		if m.Accepted != m.Rights && m.State != graph.Left {
+			rights += ", accepts " + m.Accepted.String()
+		}
+		rows = append(rows, []string{m.String(), string(m.State), rights})
+	}
+	writeTable(w, "MEMBER\tSTATE\tRIGHTS", rows)
+	if roster.Anyone != kith.None {
+		fmt.Fprintf(w, "\nAnyone holds %s.\n", roster.Anyone)
+	}
+	if len(roster.Invitations) == 0 {
+		return
+	}
+	rows = nil
+	for _, i := range roster.Invitations {
+		state := map[bool]string{true: "open", false: "closed"}[i.Open]
+		rows = append(rows, []string{i.Grant.ID.Short(), state, i.Grant.Rights.String(), e.name(i.Grant.Author), describeLinkTerms(i), fmt.Sprint(len(i.Uses))})
+	}
+	fmt.Fprintln(w)
+	writeTable(w, "LINK\tSTATE\tRIGHTS\tBY\tTERMS\tUSED", rows)
+}
+
+// racedInvitations tells managers of each link for one use that was used more than once.
+func racedInvitations(ctx context.Context, e *env) (statusSection, error) {
+	section := statusSection{Title: "Invitations"}
+	r, err := e.reader(ctx)
+	if err != nil {
+		return section, err
+	}
+	all, err := r.Invitations(ctx)
+	for _, i := range all {
+		if manages, _ := r.Check(ctx, i.Grant.Group, r.Device(), kith.Manage); !i.Raced() || !manages && i.Grant.Author != r.Device() {
+			continue
+		}
+		item := statusItem{Attention: true, key: fmt.Sprintf("race %s %d", i.Grant.ID, len(i.Uses))}
+		var users []string
+		for _, use := range i.Uses {
+			outcome := "in"
+			repair := words.Repair{Text: "To put " + e.name(use.Subject) + " out", Command: "kith revoke " + use.ID.Short()}
+			if !use.Stands {
+				outcome = "too late"
+				repair = words.Repair{Text: "To let " + e.name(use.Subject) + " in", Command: fmt.Sprintf("kith vouch %s %s", e.word(use.Group), use.ID.Short())}
+			} else if use.Left == kith.None {
+				users = append(users, e.name(use.Subject)+" (removed)")
+				continue
+			}
+			users, item.Choices = append(users, fmt.Sprintf("%s (%s)", e.name(use.Subject), outcome)), append(item.Choices, repair)
+		}
+		item.Text = fmt.Sprintf("The link %s to %s was for one use, but several raced to use it: %s. It may have leaked.",
+			i.Grant.ID.Short(), e.name(i.Grant.Group), strings.Join(users, ", "))
+		section.Items = append(section.Items, item)
+	}
+	return section, err
+}
