@@ -35,6 +35,9 @@ func (e *env) adviceFor(err error) string {
 	if denied, ok := errors.AsType[*graph.DeniedError](err); ok {
 		return fmt.Sprintf("see what is missing with: kith why %s %s", e.word(denied.Target), e.word(denied.Agent))
 	}
+	if errors.Is(err, kith.ErrUnknownGroup) && !e.moment.IsZero() {
+		return "this replica did not hold it at the moment that --as-of names"
+	}
 	for _, known := range []struct {
 		err    error
 		advice string

@@ -179,9 +179,9 @@ func writeHoldings(w io.Writer, title string, list []holding) {
 	rows := make([][]string, len(list))
 	for i, h := range list {
 		notes := slices.Clone(h.Notes)
-		switch {
-		case h.Accepted == h.Rights:
-		case h.Accepted == kith.None:
+		switch h.Accepted {
+		case h.Rights:
+		case kith.None:
 			notes = append(notes, "left")
 		default:
 			notes = append(notes, "accepts "+h.Accepted.String())

@@ -130,15 +130,6 @@ func (e *env) openStore(ctx context.Context) (store.Store, error) {
 	return bolt.OpenShared(h.StorePath())
 }
 
-// store returns the replica's store, for local entries.
-func (e *env) store(ctx context.Context) (store.Store, error) {
-	r, err := e.reader(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return r.Store(), nil
-}
-
 // inspect looks at the graph without asking for a passphrase.
 func (e *env) inspect(ctx context.Context, look func(*graph.View) error, options ...kith.QueryOption) error {
 	r, err := e.reader(ctx)

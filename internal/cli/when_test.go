@@ -45,3 +45,16 @@ func TestParseWhen(t *testing.T) {
 		}
 	}
 }
+
+func FuzzParseWhen(f *testing.F) {
+	for _, seed := range []string{"7d", "1.5h 30m", "2030-01-31T17:00+01:00", "2030-01-31 Europe/Paris", "@1"} {
+		f.Add(seed)
+	}
+	now := time.Unix(1_900_000_000, 0)
+	f.Fuzz(func(t *testing.T, text string) {
+		when, err := parseWhen(text, now, future)
+		if _, isSpan := parseSpan(text); isSpan && (err != nil || when.Before(now)) {
+			t.Errorf("%q from now is %v, %v", text, when, err)
+		}
+	})
+}
