@@ -31,7 +31,8 @@ type keySettings struct{ encryptionSecret []byte }
 // WithEncryptionSecret gives a device whose signer is not an [*agent.Key], such
 // as a hardware module, the secret that its encryption keys are derived from:
 // at least 32 random bytes, the same at every Open. Without one such a device
-// can write but cannot read.
+// can write but cannot read. A P-256 or secp256k1 key needs one as well to read
+// post-quantum documents.
 func WithEncryptionSecret(secret []byte) Option {
 	return func(s *settings) { s.encryptionSecret = append([]byte{}, secret...) }
 }
@@ -146,12 +147,18 @@ func (b *Batch) tendKeys() error {
 			borrowed = append(borrowed, keys.NewIdentity(w.signers[id], nil))
 		}
 	}
-	return ring.Tend(w, b.now.Unix(), borrowed...)
+	if b.tending {
+		return ring.Tend(w, b.now.Unix(), borrowed...)
+	}
+	return ring.TendChange(w, b.base, b.now.Unix(), borrowed...)
 }
 
 func (b *Batch) keepAnnouncement(c *creation) error {
+	if !c.kept {
+		return nil
+	}
 	payload := keys.NewIdentity(c.root, nil).Announcement()
-	if !c.kept || payload == nil {
+	if payload == nil {
 		return nil
 	}
 	asRoot := &Batch{b.transaction, c.root}

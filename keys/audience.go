@@ -45,7 +45,10 @@ type audienceName struct {
 }
 
 // A stamp changes when a remembered answer about one group's keys may have.
-type stamp struct{ shared, own uint64 }
+type stamp struct {
+	shared uint64
+	own    int
+}
 
 func (p *pass) stamp(group agent.ID) stamp {
 	if log := p.logs[group]; log != nil {

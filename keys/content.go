@@ -36,7 +36,7 @@ func IsEntry(action authop.Action, context map[string]capability.Value) bool {
 // CarriesKeys reports whether the op at an index has a key payload.
 func CarriesKeys(view *graph.View, index int) bool {
 	action := view.ActionAt(index)
-	return action == authop.Keys || action == authop.Write && hasRole(view.OpAt(index).Context, roleKeys)
+	return action == authop.Keys || action == authop.Write && hasRole(view.ContextAt(index), roleKeys)
 }
 
 func hasRole(context map[string]capability.Value, role string) bool {

@@ -19,8 +19,8 @@ var (
 	// not encrypted with the key that it names.
 	ErrBadContent = errors.New("it is damaged or forged")
 	// ErrNoSecret means that the device signs with a key that it cannot see,
-	// and was given no other secret to decrypt with.
-	ErrNoSecret = errors.New("this device has no encryption secret")
+	// or that is unfit for a post-quantum document, and was given no other secret.
+	ErrNoSecret = errors.New("this device's signing key cannot decrypt it, and it has no encryption secret")
 )
 
 // A SealError names the op that holds a seal which does not open, or which

@@ -17,11 +17,20 @@ type Identity struct {
 	seed func() []byte // a closure, so that no formatting verb prints it; nil if unknown
 	// derives says that seed is the agent's Ed25519 seed.
 	derives bool
+	// classical says that seed is the scalar behind the agent's id, which a quantum
+	// computer could find. An Ed25519 seed is hashed on its way to the curve.
+	classical bool
+}
+
+// serves reports whether the identity can have keys of a suite.
+func (i Identity) serves(suite authop.Suite) bool {
+	return i.seed != nil && (suite == authop.X25519 || !i.classical)
 }
 
 // NewIdentity returns the identity of a signer. If secret is empty it uses the
 // signer's own, which only an [*agent.Key] gives. With neither, the identity
-// can write but cannot read.
+// can write but cannot read. Nor can it read post-quantum documents with the
+// signer's own, unless that is an Ed25519 key.
 func NewIdentity(signer agent.Signer, secret []byte) Identity {
 	identity := Identity{id: signer.ID()}
 	if len(secret) > 0 {
@@ -29,6 +38,7 @@ func NewIdentity(signer agent.Signer, secret []byte) Identity {
 		identity.seed = func() []byte { return hash[:] }
 	} else if key, ok := signer.(*agent.Key); ok {
 		identity.seed, identity.derives = key.Secret, key.ID().Scheme() == agent.Ed25519
+		identity.classical = !identity.derives
 	}
 	return identity
 }
@@ -45,16 +55,16 @@ func (i Identity) writerKey(doc agent.ID, suite authop.Suite, generation uint64,
 	return wireKey{Kind: writerKey, Suite: suite, Generation: generation, Epoch: epoch, Public: p.public}, p
 }
 
-// Announcement returns the payload of a keys op that publishes the identity's
-// first post-quantum key, or nil if it has no secret. It is for a root key that
-// is about to be put away, and will not be there to sign when the key is needed.
+// Announcement returns the payload of a keys op that publishes what cannot be
+// derived from the identity's id, or nil if it has no secret. It is for a root key
+// that is about to be put away, and will not be there to sign when it is needed.
 func (i Identity) Announcement() []byte {
 	if i.seed == nil {
 		return nil
 	}
 	payload := keyPayload{Version: formatVersion}
 	for suite := range authop.Suite(len(suites)) {
-		if suite != authop.X25519 || !i.derives {
+		if i.serves(suite) && (suite != authop.X25519 || !i.derives) {
 			key, _ := i.deviceKey(suite, 0)
 			payload.Keys = append(payload.Keys, key)
 		}

@@ -89,7 +89,8 @@ type request struct {
 
 // A keyLog is what one group's ops with key payloads have added.
 type keyLog struct {
-	version  uint64
+	// version is the number of key payloads, in any log, up to this one's last.
+	version  int
 	requests []request
 	names    []*authop.Signed
 }
@@ -155,7 +156,7 @@ func (x *index) add(signed *authop.Signed) {
 	}
 	x.ops[op.id] = op
 	log := x.log(op.group)
-	log.version++
+	log.version = len(x.ops)
 
 	// A write needs no read, so it may do no more than bring its own keys.
 	inKeyLog := signed.Action == authop.Keys

@@ -27,6 +27,9 @@ const (
 	// payloadTarget is where a payload is ended and another begun. It leaves
 	// room for the rest of an op and keeps every list under maxElements.
 	payloadTarget = 512 << 10
+	// recentPayloads bounds the logs whose newest keys upkeep opens on trial, so
+	// that a new process does not open a key for every document.
+	recentPayloads = 256
 	// maxCachedAgents bounds the memory of remembered audiences.
 	maxCachedAgents = 1 << 19
 )

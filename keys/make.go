@@ -127,7 +127,7 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 	k := reuse
 	if k == nil {
 		identity := p.self
-		if identity.seed == nil {
+		if !identity.serves(line.suite) {
 			s := newSecret()
 			identity.seed = func() []byte { return s[:] }
 		}

@@ -415,7 +415,7 @@ func TestSignersWithoutADerivedKey(t *testing.T) {
 		w.deviceOf("module", opaque{agent.Generate()}, kith.WithEncryptionSecret(agent.Generate().Secret())),
 	}
 	blind := w.deviceOf("module without a secret", opaque{agent.Generate()})
-	_, doc := w.team(kith.Document(), kith.Writer, slices.Concat([]*device{ann, blind}, others)...)
+	team, doc := w.team(kith.Document(), kith.Writer, slices.Concat([]*device{ann, blind}, others)...)
 	blind.write(doc, "second")
 	w.check(others[2].Rotate(w.Context()))
 	others[0].write(doc, "third")
@@ -425,5 +425,16 @@ func TestSignersWithoutADerivedKey(t *testing.T) {
 	}
 	if _, failures := blind.read(doc); len(failures) != 2 || !errors.Is(failures[0], kith.ErrNoSecret) {
 		t.Fatalf("failures without a secret: %v", failures)
+	}
+
+	// A key derived from a curve's scalar would be no safer than the curve.
+	vault := ann.create(kith.PostQuantum())
+	ann.add(vault, team, kith.Writer)
+	w.settle()
+	others[0].write(vault, "by p256")
+	w.settle()
+	others[2].reads(vault, "by p256")
+	if _, failures := others[0].restarted().read(vault); len(failures) != 1 || !errors.Is(failures[0], kith.ErrNoSecret) {
+		t.Fatalf("failures of a P-256 key in a post-quantum document: %v", failures)
 	}
 }

@@ -141,7 +141,7 @@ func (p *pass) cipher(e *Envelope) (*Cipher, error) {
 	if found := p.open(k); found != nil {
 		return newCipher(k.id, found.secret), nil
 	}
-	if p.self.seed == nil {
+	if !p.self.serves(k.suite) {
 		return nil, ErrNoSecret
 	}
 	if !p.mayRead(k.group, p.self.id) {

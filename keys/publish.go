@@ -14,7 +14,7 @@ import (
 // find the identity's current key.
 func (p *pass) publish(identity Identity, target agent.ID, suite authop.Suite) error {
 	generation := p.generation(identity.id)
-	if identity.seed == nil || identity.id == anyone().id ||
+	if !identity.serves(suite) || identity.id == anyone().id ||
 		identity.derives && suite == authop.X25519 && generation == 0 || !p.mayRead(target, identity.id) {
 		return nil
 	}
@@ -95,7 +95,7 @@ func (r *Ring) Rotate(w Writer, now int64) error {
 	// rotation still retires that one's key.
 	generation := max(last+1, uint64(max(now, 0)))
 	wires := []wireKey{p.ownKey(r.self, authop.X25519, generation)}
-	if len(p.appendLeaves(nil, r.self.id, authop.XWing)) > 0 {
+	if r.self.serves(authop.XWing) && len(p.appendLeaves(nil, r.self.id, authop.XWing)) > 0 {
 		wires = append(wires, p.ownKey(r.self, authop.XWing, generation))
 	}
 	// Every group that it is in hears of it, so that none is left sealing to the old key.

@@ -20,9 +20,13 @@ func (p *pass) shouldRequest(k *key, d diagnosis) bool {
 }
 
 // requestKeys asks for the keys of a lineage that should open and do not. It
-// tries the newest ones, and any that a reader of content found wanting.
+// tries any that reading found wanting and, if the log has changed lately, the
+// newest ones.
 func (p *pass) requestKeys(line lineage) error {
-	tried := slices.Clone(p.newest(line))
+	var tried []*key
+	if len(p.ops)-p.log(line.group).version < recentPayloads {
+		tried = slices.Clone(p.newest(line))
+	}
 	for _, k := range p.lineages[line] {
 		if p.wanted[k] && !slices.Contains(tried, k) {
 			tried = append(tried, k)
@@ -31,7 +35,7 @@ func (p *pass) requestKeys(line lineage) error {
 	d := p.newDraft(line.group, p.self.id)
 	for _, k := range tried {
 		delete(p.wanted, k)
-		if p.self.seed == nil || p.open(k) != nil {
+		if !p.self.serves(line.suite) || p.open(k) != nil {
 			continue
 		}
 		if found := p.diagnose(k); p.shouldRequest(k, found) && p.audienceOf(line).has(p.self.id) {

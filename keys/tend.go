@@ -20,23 +20,41 @@ import (
 // Where no group guards content, it loads nothing and adds nothing.
 func (r *Ring) Tend(w Writer, now int64, borrowed ...Identity) error {
 	p := r.begin(w, now, borrowed)
-	if len(borrowed) > 0 {
+	return p.tendFrom(p.tended)
+}
+
+// TendChange is [Ring.Tend] for the ops from an index on, and leaves any earlier
+// ones to it. One small change then costs little, however much a replica holds.
+func (r *Ring) TendChange(w Writer, first int, now int64, borrowed ...Identity) error {
+	return r.begin(w, now, borrowed).tendFrom(first)
+}
+
+func (p *pass) tendFrom(first int) error {
+	if len(p.own()) > 1 {
 		defer p.forgetOpenings()
 	}
 	needsPublishing := slices.ContainsFunc(p.identities, func(i Identity) bool { return i.seed != nil && !i.derives })
 	if len(p.keyed) > 0 || p.postQuantum || needsPublishing {
-		if err := p.tend(); err != nil {
+		if err := p.tendGroups(p.affected(first)); err != nil {
 			return err
 		}
 	}
-	p.scan()
-	p.tended = p.scanned
+	if p.scan(); first <= p.tended {
+		p.tended = p.scanned
+	}
 	clear(p.wanted)
 	return nil
 }
 
-func (p *pass) tend() error {
-	groups, spoiled := p.affected()
+// own returns the device and the identities that it has borrowed.
+func (p *pass) own() (ids []agent.ID) {
+	for _, identity := range p.identities[:len(p.identities)-1] {
+		ids = append(ids, identity.id)
+	}
+	return ids
+}
+
+func (p *pass) tendGroups(groups []agent.ID, spoiled map[agent.ID]bool) error {
 	if len(groups) == 0 {
 		return nil
 	}
@@ -83,14 +101,11 @@ func (p *pass) tendLineage(line lineage, spoiled bool) error {
 // affected returns, nearest first, the groups and documents that this device may
 // read and whose keys may need work, and those in which it has itself removed
 // someone or rotated.
-func (p *pass) affected() (groups []agent.ID, spoiled map[agent.ID]bool) {
-	var own []agent.ID
-	for _, identity := range p.identities[:len(p.identities)-1] {
-		own = append(own, identity.id)
-	}
+func (p *pass) affected(first int) (groups []agent.ID, spoiled map[agent.ID]bool) {
+	own := p.own()
 	changed, spoiled := map[agent.ID]bool{}, p.rotatedIn
 	p.rotatedIn = map[agent.ID]bool{}
-	for index := p.tended; index < p.scanned; index++ {
+	for index := first; index < p.scanned; index++ {
 		group, log := p.view.LogAt(index)
 		if log != authop.ContentLog || CarriesKeys(p.view, index) {
 			changed[group] = true

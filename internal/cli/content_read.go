@@ -77,6 +77,7 @@ type entryPrinter struct {
 	only         kith.OpID
 
 	count, keyless, damaged int
+	secretless              bool
 }
 
 func (p *entryPrinter) printAll(r *kith.Replica, doc agent.ID, option kith.ReadOption) error {
@@ -128,6 +129,9 @@ func (p *entryPrinter) verdict(doc, self agent.ID, mayRead bool) error {
 	case p.damaged == 0:
 		return nil
 	}
+	if p.secretless {
+		return hint.With(errors.New("this kind of key cannot read a post-quantum document"), "use a device with an Ed25519 key")
+	}
 	if p.damaged > 0 {
 		return hint.With(fmt.Errorf("%d of %d entries could not be read", p.damaged, p.count),
 			"a wrongly sealed key has been asked for again, so sync; a damaged entry is its author's to write anew")
@@ -155,6 +159,7 @@ func (p *entryPrinter) print(entry kith.Entry, failure error) error {
 		p.keyless++
 	} else if failure != nil {
 		p.damaged++
+		p.secretless = p.secretless || errors.Is(failure, kith.ErrNoSecret)
 	}
 	// Entries without a key are summed up at the end, if there is one.
 	if failure != nil && !p.e.json && (p.follow || !errors.Is(failure, kith.ErrNoKey)) {
