@@ -207,7 +207,7 @@ func (s *stage) tellOthers(ctx context.Context, who, command string) {
 	}
 }
 
-func (s *stage) startServer(ctx context.Context) {
+func (s *stage) startServer(ctx context.Context, flags ...string) {
 	if s.err != nil {
 		return
 	}
@@ -217,7 +217,7 @@ func (s *stage) startServer(ctx context.Context) {
 	var log bytes.Buffer
 	go func() {
 		defer close(ended)
-		Run(ctx, s.args("server", "serve --json --log-level error --listen /ip4/127.0.0.1/tcp/0"), nil, stdout, &log)
+		Run(ctx, s.args("server", "serve --json --log-level error --listen /ip4/127.0.0.1/tcp/0 "+strings.Join(flags, " ")), nil, stdout, &log)
 		_ = stdout.Close() // closing a pipe cannot fail
 	}()
 	s.stopServer = func() { cancel(); <-ended }
