@@ -11,6 +11,7 @@ import (
 	"log/slog"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/bitset"
 	"github.com/kith/kith/sync/internal/reconcile"
 	"github.com/kith/kith/sync/internal/wire"
@@ -37,7 +38,8 @@ func (c *session) answer(ctx context.Context) error {
 	for round := 1; ; round++ {
 		frame, err := c.link.receive(ctx)
 		switch {
-		case !owed && errors.Is(err, errClosed):
+		case !owed && errors.Is(err, ErrInterrupted) && !errors.As(err, &stoppedError{}):
+			// A dialer that is done may drop the whole connection, not just close the stream.
 			c.totals.exchanges.Add(1)
 			return nil
 		case err != nil:
@@ -126,14 +128,19 @@ func (c *session) readHello(ctx context.Context) (hello wire.Hello, err error) {
 
 // welcome opens the listener's first turn, and returns its step of the comparison.
 func (c *session) welcome(ctx context.Context, hello wire.Hello, theirs turn) (step, error) {
-	if err := c.snapshot(ctx); err != nil {
-		return step{}, err
-	}
 	welcome := wire.Welcome{Version: wire.Version, Resumed: c.mark != 0}
 	if self := c.replica.Self(); self != c.replica.Device() {
 		welcome.Person = blind(c.salt, self)
 	}
 	if err := c.link.send(wire.Encode(&welcome)); err != nil {
+		return step{}, err
+	}
+	if hello.Mark == c.mark && theirs.kind == wire.StepSummary && len(theirs.Tags)+len(theirs.Symbols) == 0 {
+		// The dialer lacks the whole set, so nothing need be hashed.
+		c.compared = true
+		return step{kind: wire.StepLack}, c.inspect(ctx, func(v *graph.View) { c.length = v.Len() })
+	}
+	if err := c.snapshot(ctx); err != nil {
 		return step{}, err
 	}
 	if hello.Mark != c.mark {

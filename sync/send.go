@@ -70,7 +70,7 @@ func (c *session) proofs(ctx context.Context) (first bitset.Set, err error) {
 				}
 			}
 		}
-		for _, id := range v.Below(groups...) {
+		for _, id := range v.GroupsBelow(groups...) {
 			for _, i := range v.Log(id, authop.AuthLog) {
 				first.Add(i)
 			}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"strings"
 	"time"
 
@@ -124,6 +125,9 @@ func (e *env) serve(ctx context.Context, f *serveFlags, parts []func(context.Con
 	}
 	if err == nil {
 		log.Info("serving", "device", replica.Device().String())
+		if len(config.Sync.Allow) == 0 && slices.ContainsFunc(s.ready.Addrs, beyondLoopback) {
+			log.Warn("anybody who can connect may store groups here; --allow GROUP limits that")
+		}
 		node.KeepRemembered()
 		s.tend(running)
 		log.Info("stopping")

@@ -48,6 +48,10 @@ func listenAddrs(given []string) ([]string, error) {
 	return addrs, nil
 }
 
+func beyondLoopback(addr string) bool {
+	return strings.Contains(addr, "/p2p-circuit/") || !strings.HasPrefix(addr, "/ip4/127.") && !strings.HasPrefix(addr, "/ip6/::1/")
+}
+
 // defaultListen is the usual port on loopback, or any if another node has that one.
 func defaultListen() string {
 	usual := "127.0.0.1:" + defaultPort

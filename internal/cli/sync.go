@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -14,7 +15,6 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/words"
 	"github.com/kith/kith/sync"
@@ -72,7 +72,7 @@ address every remembered peer is synced.`,
 			if full {
 				options = append(options, sync.Full())
 			}
-			before := reachable(ctx, replica)
+			before := reachable(ctx, replica, replica.Device())
 			result, err := e.syncPeers(ctx, replica, peers, max(timeout, 0), options...)
 			if err != nil {
 				return err
@@ -98,10 +98,10 @@ address every remembered peer is synced.`,
 	return cmd
 }
 
-func reachable(ctx context.Context, replica *kith.Replica) map[agent.ID]bool {
+func reachable(ctx context.Context, replica *kith.Replica, device agent.ID) map[agent.ID]bool {
 	targets := map[agent.ID]bool{}
 	// This is only for a note, and the sync reports whatever is wrong with the replica.
-	all, _ := replica.Reach(ctx, replica.Device(), kith.TimeOnly())
+	all, _ := replica.Reach(ctx, device, kith.TimeOnly())
 	for _, access := range all {
 		targets[access.Target] = true
 	}
@@ -110,7 +110,7 @@ func reachable(ctx context.Context, replica *kith.Replica) map[agent.ID]bool {
 
 // noteReach tells the user what the sync changed for them, or why it may have brought nothing.
 func (e *env) noteReach(ctx context.Context, replica *kith.Replica, before map[agent.ID]bool, result syncResult) {
-	after, kept := reachable(ctx, replica), 0
+	after, kept := reachable(ctx, replica, replica.Device()), 0
 	for id := range after {
 		if before[id] {
 			kept++
@@ -122,15 +122,15 @@ func (e *env) noteReach(ctx context.Context, replica *kith.Replica, before map[a
 	if lost := len(before) - kept; lost > 0 {
 		e.note("You can no longer reach %s. See: kith status", words.Count(lost, "target"))
 	}
-	delete(after, replica.Self())
-	_ = replica.Inspect(ctx, func(view *graph.View) error {
-		for _, r := range result.Peers {
-			if r.err == nil && r.OpsNew == 0 && len(after) > 0 && len(view.Above(r.Peer.ID)) < 2 {
-				e.note("Nothing here is shared with %s. To have it keep a group: kith add TARGET %s --rights pull", peerLabel(r.Peer), e.word(r.Peer.ID))
-			}
+	for _, r := range result.Peers {
+		if r.err != nil || r.OpsNew > 0 {
+			continue
 		}
-		return nil
-	})
+		shared := slices.ContainsFunc(slices.Collect(maps.Keys(reachable(ctx, replica, r.Peer.ID))), func(id agent.ID) bool { return after[id] })
+		if !shared {
+			e.note("You and %s share nothing. To have it keep a group of yours: kith add TARGET %s --rights pull", peerLabel(r.Peer), e.word(r.Peer.ID))
+		}
+	}
 }
 
 // reached reports whether an exchange got as far as the peer's verdict on it.

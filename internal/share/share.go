@@ -107,10 +107,8 @@ func (o *Offer) Update(v *graph.View, now int64) {
 func (o *Offer) survey(v *graph.View, now int64) {
 	targets, cutoffs := o.rights(v, Query(now))
 	logs := make(map[agent.ID]bool, len(targets))
-	for _, id := range v.Below(targets...) {
-		if _, isGroup := v.Group(id); isGroup {
-			logs[id] = false
-		}
+	for _, id := range v.GroupsBelow(targets...) {
+		logs[id] = false
 	}
 	for _, id := range targets {
 		logs[id] = true
@@ -155,7 +153,7 @@ func (o *Offer) rights(v *graph.View, q graph.Query) (targets []agent.ID, cutoff
 	}
 	o.stranger = len(targets)+len(cutoffs) == 0 && !slices.ContainsFunc(o.keys, func(key agent.ID) bool { return len(v.Above(key)) > 1 })
 	if o.only {
-		below := v.Below(o.wanted...)
+		below := v.GroupsBelow(o.wanted...)
 		targets = slices.DeleteFunc(targets, func(id agent.ID) bool { return !slices.Contains(o.wanted, id) })
 		cutoffs = slices.DeleteFunc(cutoffs, func(i int) bool {
 			group, _ := v.LogAt(i)

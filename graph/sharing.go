@@ -9,6 +9,8 @@ import (
 	"github.com/kith/kith/capability"
 )
 
+// This file holds what deciding on a peer's share of the ops needs to know.
+
 // Cutoffs returns, in order, the indexes of the ops by which an agent, or a
 // group that it is still in, lost all rights in a group: removals, and its own
 // leaving. For each grant it is the first such op, since a later one would
@@ -103,4 +105,29 @@ func (v *View) SteadyUntil(now int64) int64 {
 		}
 	}
 	return until
+}
+
+// GroupsBelow is [View.Below] less the plain keys, which have no logs. It is
+// much the faster where a group has many members.
+func (v *View) GroupsBelow(ids ...agent.ID) (groups []agent.ID) {
+	seen := make([]bool, v.agents.last+1)
+	var queue []agentRef
+	visit := func(a agentRef) {
+		if state := v.agent(a); !seen[a] && state.group != 0 && v.groups.at(state.group).inits[0] <= v.applied {
+			seen[a], queue, groups = true, append(queue, a), append(groups, state.id)
+		}
+	}
+	for _, id := range ids {
+		if a := v.findAgent(id); a != 0 {
+			visit(a)
+		}
+	}
+	for i := 0; i < len(queue); i++ {
+		for r := v.agent(queue[i]).down; r != 0; r = v.edge(r).nextDown {
+			if e := v.edge(r); e.lastGrant != 0 {
+				visit(e.subject)
+			}
+		}
+	}
+	return groups
 }

@@ -1,0 +1,47 @@
+package p2p
+
+import (
+	"testing"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/store/postgres"
+	"github.com/kith/kith/sync/internal/cast"
+)
+
+func TestNodesOnOneDatabaseActAsOne(t *testing.T) {
+	cluster, key := testenv.Postgres(t), agent.Generate()
+	url := cluster.NewDatabase()
+	var nodes [2]*site
+	for i := range nodes {
+		s, err := postgres.Open(t.Context(), url)
+		cast.Must(t, err)
+		nodes[i] = listening(cast.Open(t, s, key))
+	}
+	alice, bob := cast.New(t), start(cast.New(t), Config{})
+	doc := alice.Make(kith.Document(), kith.WithWitness(key.ID()))
+	alice.Grant(doc, key.ID(), kith.Puller)
+	alice.Grant(doc, bob.Self(), kith.Reader)
+	// The nodes share a peer id, so each exchange needs a host that is not already connected to the other.
+	visit := func(node *site) int { return start(alice, Config{}).sync(node).OpsSent }
+
+	bob.keep(nodes[1])
+	write := alice.Post(doc, 100, 10)
+	visit(nodes[0])
+	bob.await(write)
+	if sent := visit(nodes[1]); sent > 0 {
+		t.Errorf("%d ops were sent again to the second node", sent)
+	}
+
+	cluster.Stop()
+	cast.Eventually(t, "the node stops answering", func() bool {
+		_, err := start(alice, Config{}).node.Sync(t.Context(), nodes[0].addr())
+		return err != nil
+	})
+	cluster.Start()
+	cast.Eventually(t, "the node is back", func() bool { return nodes[0].Ready() == nil })
+	removal := alice.Expel(doc, bob.Self())
+	start(alice, Config{}).keep(nodes[0])
+	bob.await(removal)
+}
