@@ -5,6 +5,8 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path/filepath"
+	"syscall"
 	"testing"
 
 	"github.com/kith/kith/store"
@@ -79,5 +81,38 @@ func TestFailedSalvageLeavesNothingAndOverwritesNothing(t *testing.T) {
 	_, err := Salvage(t.Context(), path, path+".new", func(store.Record) error { return refusal })
 	if _, statErr := os.Stat(path + ".new"); !errors.Is(err, refusal) || !errors.Is(statErr, fs.ErrNotExist) {
 		t.Errorf("got %v, and the new file gives %v", err, statErr)
+	}
+}
+
+// badSector is a file of which one page cannot be read.
+type badSector struct {
+	file []byte
+	page int64
+}
+
+func (b badSector) ReadAt(into []byte, offset int64) (int, error) {
+	if start := b.page * pages.Size; offset < start+pages.Size && offset+int64(len(into)) > start {
+		return copy(into, b.file[offset:max(offset, start)]), syscall.EIO
+	}
+	return bytes.NewReader(b.file).ReadAt(into, offset)
+}
+
+func TestBadSectorCostsOnlyItsOwnPage(t *testing.T) {
+	s := mustOpen(t, filepath.Join(t.TempDir(), "store"), false)
+	must(t, add(t.Context(), s, 49))
+	file, err := os.ReadFile(s.log.path)
+	must(t, err)
+	disk := badSector{file, int64(bytes.Index(file, []byte("<record 20>")) / pages.Size)}
+	if _, damaged := errors.AsType[pages.Damage](pages.Check(disk, int64(len(file)))); !damaged {
+		t.Error("the check finds no damage")
+	}
+	found := 0
+	pages.Sweep(t.Context(), disk, int64(len(file)), func(f pages.Found) {
+		if _, ok := decodeRecord(f.Key, f.Value); ok {
+			found++
+		}
+	})
+	if want := 49 - bytes.Count(file[disk.page*pages.Size:][:pages.Size], []byte("<record ")); found != want {
+		t.Errorf("found %d records, want %d", found, want)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"io"
+	"syscall"
 )
 
 // Size is the page size of every file that this package reads.
@@ -45,6 +46,14 @@ func (d Damage) Error() string { return string(d) }
 
 func damagef(format string, args ...any) error { return Damage(fmt.Sprintf(format, args...)) }
 
+// readFailure counts a bad sector as damage, since the rest can be salvaged.
+func readFailure(offset int64, err error) error {
+	if errors.Is(err, syscall.EIO) {
+		return damagef("the disk cannot read page %d", offset/Size)
+	}
+	return err
+}
+
 // A Stamp is a file's size and its two meta pages. Every commit changes it.
 type Stamp struct {
 	size  int64
@@ -56,7 +65,7 @@ func ReadStamp(file io.ReaderAt, size int64) (Stamp, error) {
 	stamp := Stamp{size: size}
 	for i := range stamp.metas {
 		if _, err := file.ReadAt(stamp.metas[i][:], int64(i)*Size+headerSize); err != nil && !errors.Is(err, io.EOF) {
-			return stamp, err
+			return stamp, readFailure(int64(i)*Size, err)
 		}
 	}
 	return stamp, nil
@@ -142,7 +151,7 @@ func (r *reader) at(offset, n int64) ([]byte, error) {
 	}
 	data := make([]byte, n)
 	if got, err := r.file.ReadAt(data, offset); got < len(data) {
-		return nil, err
+		return nil, readFailure(offset, err)
 	}
 	return data, nil
 }
