@@ -51,7 +51,7 @@ func TestAnswersLastForTheTTL(t *testing.T) {
 			source.wantCalls(t, 2)
 
 			// An answer that has expired is no fallback, and a failure is not kept.
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			source.fail.Store(true)
 			wantFailure(t, d, "staff", aaa, "out of order")
 			source.fail.Store(false)

@@ -92,6 +92,14 @@ func TestSavedOnWindows(t *testing.T) {
 	}
 }
 
+func TestLegacyCodePageIsReadWithAWarning(t *testing.T) {
+	d := load(t, "[group \"\xe9quipe\"]\nmember = $A")
+	wantAnswer(t, d, "équipe", aaa, true)
+	if got := d.Warnings(); len(got) != 1 || !strings.Contains(got[0], "not UTF-8") {
+		t.Errorf("warnings: %q", got)
+	}
+}
+
 func TestYAMLShapes(t *testing.T) {
 	key := agent.Generate().ID()
 	d := load(t, `

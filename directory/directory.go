@@ -120,6 +120,9 @@ func Parse(name string, data []byte, options ...Option) (*Directory, error) {
 	if mistake, ok := errors.AsType[*FileError](err); ok {
 		mistake.File = name
 	}
+	if err == nil && textfile.NeedsCodePage(data) {
+		d.warnings = append(d.warnings, name+" is not UTF-8 and was read as Windows-1252; check the names of its groups")
+	}
 	return d, err
 }
 

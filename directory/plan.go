@@ -18,7 +18,7 @@ type plan struct {
 	report Report
 
 	listFailed   bool // a source, and not just an indexer, failed to list
-	namesSkipped bool
+	namesSkipped bool // there are ENS names, and no endpoint to resolve them
 }
 
 // A step sets the rights that the mirror gives one agent.
@@ -46,9 +46,7 @@ func (d *Directory) plan(ctx context.Context, branches []*branch, m *Mirror, ros
 	p := &plan{Mirror: m, report: Report{Complete: listing.Complete}}
 	p.addFailures(listing.Failures)
 	p.listFailed = slices.ContainsFunc(listing.Failures, func(f Failure) bool { return f.Source != Indexer })
-	p.namesSkipped = slices.ContainsFunc(branches, func(b *branch) bool {
-		return slices.ContainsFunc(b.ENSNames, func(name string) bool { return !d.canResolve(name) })
-	})
+	p.namesSkipped = d.ens == nil && slices.ContainsFunc(branches, func(b *branch) bool { return len(b.ENSNames) > 0 })
 	candidates := m.candidates(listing, roster)
 	var timeouts atomic.Int32
 	inParallel(len(candidates), func(i int) {

@@ -58,8 +58,8 @@ func directoryRPCOptions(endpoints rpc.Endpoints) (options []directory.Option) {
 
 func (f *directoryFlags) follow() (*directory.File, error) {
 	settings := f.rpc
-	if fromEnvironment := os.Getenv("KITH_RPC"); len(settings) == 0 && fromEnvironment != "" {
-		settings = strings.Split(fromEnvironment, ",")
+	if len(settings) == 0 {
+		settings = strings.FieldsFunc(os.Getenv("KITH_RPC"), func(r rune) bool { return r == ',' })
 	}
 	endpoints, err := rpc.ParseEndpoints(settings)
 	options := append(directoryRPCOptions(endpoints), directory.AllowHosts(f.hosts...), directory.WithTimeout(f.timeout))

@@ -195,7 +195,7 @@ func newGitHookCommand(e *env) *cobra.Command {
 	var groupName string
 	cmd := &cobra.Command{
 		Use:   "hook --group GROUP",
-		Short: "Make this repository refuse pushes of commits by others than writers",
+		Short: "Refuse pushed commits that no writer signed",
 		Long: `Writes a pre-receive hook that runs kith git verify. Run it in the repository that
 is pushed to. It never replaces a hook that it did not write.`,
 		Example: "  kith git hook --group team",
