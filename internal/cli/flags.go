@@ -93,25 +93,17 @@ func (first queryFlags) and(second queryFlags) queryFlags {
 // returns what reads them.
 func (e *env) grantFlags(cmd *cobra.Command) func(context.Context) (kith.Rights, []kith.GrantOption, error) {
 	flags := cmd.Flags()
-	text := flags.String("rights", "", "pull, read, write, manage, or exact `rights` such as pull+write")
-	canInvite := flags.Bool("can-invite", false, "also let it add others, with at most its own rights")
+	readRights := rightsFlags(cmd, "")
 	scope := flags.String("scope", "", "make it good for this one `target` alone")
 	until := flags.String("until", "", "end it at this `time`: 12h, 7d, 2030-01-31")
 	where := flags.StringArray("where", nil, "limit writing by a `caveat`, as in 'path under /drafts'")
-	_ = cmd.RegisterFlagCompletionFunc("rights", completeRights)
 	_ = cmd.RegisterFlagCompletionFunc("scope", e.completeAgents(-1))
 
 	return func(ctx context.Context) (rights kith.Rights, options []kith.GrantOption, err error) {
-		if *text == "" {
-			return rights, nil, hint.With(errors.New("--rights is missing"), "give --rights pull, read, write or manage")
-		}
-		if rights, err = capability.ParseRights(*text); err != nil {
+		if rights, err = readRights(); err != nil {
 			return rights, nil, err
 		} else if rights == kith.None {
 			return rights, nil, hint.With(errors.New("a grant needs some rights"), "to take rights away: kith remove TARGET AGENT")
-		}
-		if *canInvite {
-			rights = rights.With(kith.Admit)
 		}
 		if rights.Has(kith.Manage) && (flags.Changed("until") || len(*where) > 0) {
 			return rights, nil, hint.With(errors.New("manage cannot expire or have a caveat"), "give --rights write --can-invite, or remove the manager later")

@@ -15,6 +15,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/words"
 )
 
 func init() { register(groupAsk, newMembersCommand, newReachCommand) }
@@ -163,7 +164,9 @@ func rightsByAgent(list []graph.Access) map[kith.ID]kith.Rights {
 func (e *env) grantNotes(view *graph.View, grant graph.OpInfo, oneOfSeveral bool) []string {
 	t := e.teller(view)
 	note := t.Limits(grant)
-	if grant.Action == authop.Delegate {
+	if words.IsLink(grant) {
+		note = strings.TrimSpace("invitation link made by " + t.Author(grant) + " " + note)
+	} else if grant.Action == authop.Delegate {
 		note = strings.TrimSpace("delegated by " + t.Author(grant) + " " + note)
 	}
 	switch {

@@ -109,7 +109,7 @@ func (t Teller) Repair(op graph.OpInfo) (Repair, bool) {
 		return t.vouch(fmt.Sprintf("To bring it back, a manager of %s runs", group), op), true
 	case op.Action.IsRemoval():
 		return t.vouch(fmt.Sprintf("To make it count after all, another manager of %s runs", group), op), true
-	case op.Action == authop.Delegate:
+	case op.Action == authop.Delegate && !IsLink(op):
 		return t.regrant(op), true
 	}
 	return Repair{}, false
