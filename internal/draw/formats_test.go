@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/xml"
 	"errors"
+	"flag"
 	"image/png"
 	"io"
 	"math"
@@ -16,6 +17,13 @@ import (
 
 	"pgregory.net/rapid"
 )
+
+// Properties are tried on the same cases each time, unless -rapid.seed says otherwise.
+func init() {
+	if err := flag.Set("rapid.seed", "1"); err != nil {
+		panic(err)
+	}
+}
 
 // awkwardNames each mean something to one of the formats.
 var awkwardNames = []string{
