@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/kith/kith/capability"
@@ -75,13 +76,9 @@ func (g *Graph) solve(open []reopened) {
 		s.ops[o.op] = &contender{op: o.op}
 		all = append(all, s.ops[o.op])
 	}
+	// Oldest first, so that a grant is judged before the ops that rest on it.
+	slices.SortFunc(all, func(a, b *contender) int { return cmp.Compare(a.op, b.op) })
 	for _, c := range all {
-		n := g.node(c.op)
-		for _, grant := range g.path(n).grants {
-			gate := s.gate(grant, n.need)
-			gate.contenders = append(gate.contenders, c)
-			c.steps = append(c.steps, step{gate: gate})
-		}
 		s.wake(c)
 	}
 	s.decideAll()
@@ -179,10 +176,19 @@ func (s *solver) walkUndecided(c *contender) {
 	if c.struck {
 		return
 	}
-	for i := range c.steps {
+	n := s.node(c.op)
+	for i, grant := range s.path(n).grants {
+		if s.node(grant).status == void {
+			c.mayFall = true
+			return
+		}
+		// A gate costs as much as its cuts, so it is made only when a walk gets there.
+		if i == len(c.steps) {
+			gate := s.gate(grant, n.need)
+			gate.contenders, c.steps = append(gate.contenders, c), append(c.steps, step{gate: gate})
+		}
 		at := &c.steps[i]
-		s.advance(at, c.op)
-		if s.node(at.grant).status == void || at.fallen {
+		if s.advance(at, c.op); at.fallen {
 			c.mayFall = true
 			return
 		}
