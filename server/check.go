@@ -1,11 +1,13 @@
 package server
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"io"
 	"net/http"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
@@ -63,10 +65,15 @@ func (s *Server) checkBatch(w http.ResponseWriter, r *http.Request, caller agent
 }
 
 func decodeBatch(body io.Reader) ([]api.Question, error) {
+	data, err := io.ReadAll(body)
+	if err != nil || !utf8.Valid(data) {
+		return nil, badRequest("the body must be JSON in UTF-8")
+	}
 	var batch api.Batch
-	decoder := json.NewDecoder(body)
+	// Windows tools put a byte-order mark first.
+	decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff"))))
 	decoder.DisallowUnknownFields()
-	err := decoder.Decode(&batch)
+	err = decoder.Decode(&batch)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		return nil, badRequest("the body has a JSON %.40s where it may not, at byte %d", wrong.Value, wrong.Offset)
 	}

@@ -175,6 +175,7 @@ func TestBadRequestsGetAReason(t *testing.T) {
 		_, err := o.call(t, o.bob, "POST", "/api/check", body)
 		wantRefusal(t, body[:min(len(body), 200)], err, 400, "bad_request")
 	}
+	must(o.call(t, o.bob, "POST", "/api/check", "\ufeff"+noChecks))
 	_, err := o.call(t, o.bob, "POST", "/api/check", `{"checks":[`+strings.Repeat(question+"},", maxChecks)+question+"}]}")
 	wantRefusal(t, "too many checks", err, http.StatusRequestEntityTooLarge, "too_large")
 	for _, path := range []string{"/", "/api/nothing", "/api//groups", "/api/../healthz", "/api/groups/"} {

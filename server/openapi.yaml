@@ -212,6 +212,71 @@ paths:
               schema: { $ref: "#/components/schemas/Event" }
         default: { $ref: "#/components/responses/Error" }
 
+  /api/repos/{owner}/{repo}/groups:
+    get:
+      operationId: listRepoGroups
+      summary: The groups in a configuration file that the node serves
+      description: The caller must hold read on the group that the operator named with `--repo-readers`.
+      parameters:
+        - $ref: "#/components/parameters/Owner"
+        - $ref: "#/components/parameters/Repo"
+      responses:
+        "200":
+          description: The groups, without their members.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [groups]
+                properties:
+                  groups: { type: array, items: { $ref: "#/components/schemas/RepoGroup" } }
+        default: { $ref: "#/components/responses/Error" }
+
+  /api/repos/{owner}/{repo}/groups/{group}:
+    get:
+      operationId: getRepoGroup
+      summary: One such group and its members
+      parameters:
+        - $ref: "#/components/parameters/Owner"
+        - $ref: "#/components/parameters/Repo"
+        - $ref: "#/components/parameters/GroupName"
+      responses:
+        "200":
+          description: The members that its sources can list.
+          content:
+            application/json:
+              schema:
+                allOf: [{ $ref: "#/components/schemas/RepoGroup" }]
+                type: object
+                required: [members, complete]
+                properties:
+                  members: { type: array, items: { $ref: "#/components/schemas/Agent" } }
+                  complete: { type: boolean, description: False if there may be more members. }
+                  failures: { $ref: "#/components/schemas/SourceFailures" }
+        default: { $ref: "#/components/responses/Error" }
+
+  /api/repos/{owner}/{repo}/groups/{group}/check/{address}:
+    get:
+      operationId: checkRepoGroup
+      summary: Whether an address is in one such group
+      parameters:
+        - $ref: "#/components/parameters/Owner"
+        - $ref: "#/components/parameters/Repo"
+        - $ref: "#/components/parameters/GroupName"
+        - { name: address, in: path, required: true, description: "An agent's id, or a bare `0x` address.", schema: { type: string } }
+      responses:
+        "200":
+          description: The answer. A source that fails counts as a no.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [member]
+                properties:
+                  member: { type: boolean }
+                  failures: { $ref: "#/components/schemas/SourceFailures" }
+        default: { $ref: "#/components/responses/Error" }
+
   /healthz:
     get:
       operationId: ready
@@ -261,6 +326,9 @@ components:
   parameters:
     Target: { name: id, in: path, required: true, schema: { $ref: "#/components/schemas/Agent" } }
     Holder: { name: agent, in: path, required: true, schema: { $ref: "#/components/schemas/Agent" } }
+    Owner: { name: owner, in: path, required: true, schema: { type: string } }
+    Repo: { name: repo, in: path, required: true, schema: { type: string } }
+    GroupName: { name: group, in: path, required: true, schema: { type: string } }
     After:
       name: after
       in: query
@@ -380,6 +448,22 @@ components:
             properties:
               position: { type: integer }
               error: { type: string }
+    RepoGroup:
+      type: object
+      required: [name, includes, cache_ttl]
+      properties:
+        name: { type: string }
+        includes: { type: array, items: { type: string } }
+        resolver: { type: string, examples: [http, onchain] }
+        cache_ttl: { type: integer, description: In seconds. }
+    SourceFailures:
+      type: array
+      items:
+        type: object
+        required: [group, source]
+        properties:
+          group: { type: string }
+          source: { type: string }
     Event:
       type: object
       required: [type]

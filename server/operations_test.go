@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +14,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/directory"
 	"github.com/kith/kith/internal/evm/evmtest"
 	"github.com/kith/kith/internal/testenv"
 	"github.com/kith/kith/store/postgres"
@@ -46,7 +49,11 @@ func TestAnswersMatchTheDescription(t *testing.T) {
 	o, ctx := newOffice(t), t.Context()
 	must(o.Add(ctx, o.doc, o.bob.ID(), kith.Reader.With(kith.Admit), kith.Until(time.Now().Add(time.Hour)), kith.Scope(o.doc), kith.Note("n")))
 	must(o.Remove(ctx, o.team, o.bob.ID(), kith.Ban()))
-	fill := strings.NewReplacer("{id}", o.doc.String(), "{agent}", o.bob.String()).Replace
+	groups := filepath.Join(t.TempDir(), "config.yml")
+	check(t, os.WriteFile(groups, []byte("groups:\n  devs: ["+o.bob.String()+"]\n"), 0o600))
+	o.server.HandleRepos(Repo{Owner: "acme", Name: "site", File: directory.Follow(groups), Readers: o.bob.ID()})
+	fill := strings.NewReplacer("{owner}/{repo}", "acme/site", "{group}", "devs", "{address}", o.bob.String(),
+		"{id}", o.doc.String(), "{agent}", o.bob.String()).Replace
 	var samples []evmtest.Sample
 	sample := func(body string, schema ...string) {
 		samples = append(samples, evmtest.Sample{Schema: schema, Value: json.RawMessage(body)})
@@ -58,6 +65,9 @@ func TestAnswersMatchTheDescription(t *testing.T) {
 		{"get", "/api/groups/{id}/check/{agent}", "?right=read", ""},
 		{"get", "/api/groups/{id}/why/{agent}", "", ""},
 		{"get", "/api/collection", "", ""},
+		{"get", "/api/repos/{owner}/{repo}/groups", "", ""},
+		{"get", "/api/repos/{owner}/{repo}/groups/{group}", "", ""},
+		{"get", "/api/repos/{owner}/{repo}/groups/{group}/check/{address}", "", ""},
 		{"post", "/api/check", "", fill(`{"checks":[{"target":"{agent}","agent":"{id}","right":"read"}]}`)},
 		{"post", "/api/bundle", "", bundleOf([]byte("junk")).String()},
 	} {
@@ -81,11 +91,9 @@ func TestAnswersMatchTheDescription(t *testing.T) {
 
 func TestEveryDescribedRouteIsServed(t *testing.T) {
 	n := emptyNode(t, Config{})
+	n.server.HandleRepos()
 	for route, item := range must(openAPI())["paths"].(map[string]any) {
 		for method, operation := range item.(map[string]any) {
-			if strings.HasPrefix(route, "/api/repos/") {
-				continue // kith serve adds these for its directories
-			}
 			_, err := send(t, newRequest(strings.ToUpper(method), n.url+strings.NewReplacer("{", "", "}", "").Replace(route), ""))
 			if _, open := operation.(map[string]any)["security"]; open {
 				check(t, err)

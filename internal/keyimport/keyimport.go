@@ -47,6 +47,8 @@ func Parse(data []byte, scheme agent.Scheme) (*agent.Key, error) {
 	}
 	var key *agent.Key
 	switch text = strings.TrimSpace(text); {
+	case text == "":
+		err = errors.New("no key was given: the input is empty")
 	case strings.Contains(text, "-----BEGIN "):
 		key, err = fromPEM(text)
 	case strings.HasPrefix(text, "{"):
@@ -142,7 +144,9 @@ func fromJWK(text string) (*agent.Key, error) {
 	switch {
 	case jwk.Crypto != nil:
 		return nil, errEncrypted
-	case err != nil || jwk.Kty == "":
+	case err != nil:
+		return nil, errors.New("the key starts like a JWK, but is not valid JSON of that form")
+	case jwk.Kty == "":
 		return nil, errUnknown
 	case jwkCurves[jwk.Crv] == 0:
 		return nil, errors.New("the JWK's curve is not Ed25519, P-256 or secp256k1")

@@ -68,7 +68,8 @@ func TestEveryFormHoweverSaved(t *testing.T) {
 func TestRefusalsSayWhyAndKeepTheSecret(t *testing.T) {
 	p384 := must(ecdsa.GenerateKey(elliptic.P384(), rand.Reader))
 	for text, want := range map[string]string{
-		"":                                      "not a secret key",
+		"":                                      "empty",
+		"{,}":                                   "not valid JSON",
 		digits:                                  "any scheme",
 		digits + "x":                            "not a secret key",
 		"0x" + digits[:40]:                      "this has 40",

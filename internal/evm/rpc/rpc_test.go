@@ -62,7 +62,9 @@ func TestBadEndpoints(t *testing.T) {
 		"not hex":      say(`{"result":"0x1"}`),
 		"error -32005": say(`{"result":"0x01","error":{"code":-32005,"message":"slow down"}}`),
 		"is over":      say(strings.Repeat(" ", maxReplySize+1)),
-		"status 307":   func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, "/moved", 307) },
+		"status 307": func(w http.ResponseWriter, r *http.Request) {
+			http.Redirect(w, r, "/moved", http.StatusTemporaryRedirect)
+		},
 		"did not answer": func(_ http.ResponseWriter, r *http.Request) {
 			_, _ = io.Copy(io.Discard, r.Body)
 			<-r.Context().Done()
