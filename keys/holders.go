@@ -9,7 +9,7 @@ import (
 func (p *pass) counts(s *seal) bool {
 	k, author := s.key, s.op.author
 	switch {
-	case !s.later:
+	case !s.later || s.proven:
 		return true
 	case !k.isTop() || k.group != s.op.group:
 		return false
@@ -20,7 +20,8 @@ func (p *pass) counts(s *seal) bool {
 	case k.kind != memberKey && p.mayRead(k.group, author):
 		return true
 	}
-	return p.heldBy(author)[k]
+	s.proven = p.heldBy(author)[k]
+	return s.proven
 }
 
 // heldBy returns the keys that an agent made or was given. It is needed only for

@@ -38,6 +38,7 @@ type seal struct {
 	op      *keyOp
 	sealed  []byte
 	later   bool // not part of the key's definition
+	proven  bool // its author, who has left, was found to hold the key
 	bad     bool // this device tried it and it failed
 }
 

@@ -72,8 +72,14 @@ func (p *pass) renewBelow(a *audience, line lineage) error {
 	if a.has(anyone().id) {
 		return nil
 	}
+	// Look from whichever end is likely to have fewer groups.
+	const fewGroups = 32
+	groups := a.groups
+	if len(groups) > fewGroups {
+		groups = p.view.Above(p.self.id)
+	}
 	var own []*audience
-	for _, group := range p.view.Above(p.self.id) {
+	for _, group := range groups {
 		if _, isGroup := p.view.Group(group); isGroup && group != line.group && a.has(group) && p.members(group).has(p.self.id) {
 			own = append(own, p.members(group))
 		}

@@ -288,7 +288,10 @@ func (h *history) letInLater(w *written) map[kith.ID]bool {
 		later bool
 	}
 	honoured, seen := map[kith.ID][]step{}, map[kith.OpID]bool{}
-	tried := map[string]bool{}
+	tried, known := map[string]bool{}, map[kith.OpID]bool{}
+	for _, id := range w.knew.ops {
+		known[id] = true
+	}
 	for i, m := range append([]moment{w.knew}, h.moments...) {
 		ids := slices.Concat(m.ops, w.knew.ops)
 		slices.SortFunc(ids, func(a, b kith.OpID) int { return h.order[a] - h.order[b] })
@@ -307,8 +310,12 @@ func (h *history) letInLater(w *written) map[kith.ID]bool {
 			h.check(g.Admit(id, &h.ops[id].Op))
 		}
 		g.Apply()
-		q := graph.Query{Context: capability.Context{Time: max(m.time, w.knew.time), TimeOnly: true}}
 		for index := range g.Len() {
+			// The writer knew that a grant had expired only if it knew of the grant.
+			q := graph.Query{Context: capability.Context{Time: m.time, TimeOnly: true}}
+			if known[g.IDAt(index)] {
+				q.Time = max(m.time, w.knew.time)
+			}
 			if grant := h.ops[g.IDAt(index)]; !seen[grant.ID] && g.LeftAt(index, w.doc, q).Has(kith.Read) {
 				seen[grant.ID] = true
 				honoured[grant.Group] = append(honoured[grant.Group], step{grant.Subject, i > 0})

@@ -2,7 +2,6 @@ package keys
 
 import (
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/kith/kith/agent"
@@ -98,39 +97,25 @@ func (p *pass) tendLineage(line lineage, spoiled bool) error {
 	return p.requestKeys(line)
 }
 
-// affected returns, nearest first, the groups and documents that this device may
-// read and whose keys may need work, and those in which it has itself removed
-// someone or rotated.
+// affected returns the groups and documents that this device may read and whose
+// keys may need work, and those in which it has itself removed someone or rotated.
 func (p *pass) affected(first int) (groups []agent.ID, spoiled map[agent.ID]bool) {
 	own := p.own()
-	changed, spoiled := map[agent.ID]bool{}, p.rotatedIn
-	p.rotatedIn = map[agent.ID]bool{}
+	spoiled, p.rotatedIn = p.rotatedIn, map[agent.ID]bool{}
+	changed := slices.Clone(own[1:])
 	for index := first; index < p.scanned; index++ {
 		group, log := p.view.LogAt(index)
-		if log != authop.ContentLog || CarriesKeys(p.view, index) {
-			changed[group] = true
+		if (log != authop.ContentLog || CarriesKeys(p.view, index)) && (len(changed) == 0 || changed[len(changed)-1] != group) {
+			changed = append(changed, group)
 		}
-		if p.keyed[group] && p.view.ActionAt(index).IsRemoval() && slices.Contains(own, p.view.OpAt(index).Author) {
+		if p.view.ActionAt(index).IsRemoval() && p.keyed[group] && slices.Contains(own, p.view.OpAt(index).Author) {
 			spoiled[group] = true
 		}
 	}
-	for _, borrowed := range own[1:] {
-		changed[borrowed] = true
-	}
 	for k := range p.wanted {
-		changed[k.group] = true
+		changed = append(changed, k.group)
 	}
-	if len(changed) == 0 {
-		return nil, nil
-	}
-	affected := map[agent.ID]bool{}
-	for _, group := range p.view.Above(slices.Collect(maps.Keys(changed))...) {
-		affected[group] = true
-	}
-	return slices.DeleteFunc(p.view.Above(own...), func(group agent.ID) bool {
-		if !affected[group] {
-			return true
-		}
+	return slices.DeleteFunc(p.view.Above(changed...), func(group agent.ID) bool {
 		info, _ := p.view.Group(group)
 		return !p.keyed[group] && info.Kind != authop.Document ||
 			!slices.ContainsFunc(own, func(id agent.ID) bool { return p.mayRead(group, id) })
