@@ -195,6 +195,9 @@ func (in *intake) finish(ctx context.Context) error {
 				in.report.Waiting++
 			}
 			if w.intake == in {
+				if err := w.detach(); err != nil {
+					return err
+				}
 				keep = append(keep, w)
 			}
 		}

@@ -1,6 +1,7 @@
 package kith
 
 import (
+	"bytes"
 	"container/list"
 	"time"
 
@@ -23,6 +24,19 @@ type waiter struct {
 	// neither stored nor counted, since the rest of a bundle may free it.
 	intake *intake
 	place  *list.Element // in its source's queue, once it is counted
+}
+
+// detach gives the waiter its own bytes. Those that it came with may be a small
+// part of a large buffer, which it would keep alive uncounted.
+func (w *waiter) detach() error {
+	if w.data = bytes.Clone(w.data); w.op == nil {
+		return nil
+	}
+	op, err := authop.Decode(w.data)
+	if err == nil {
+		w.op = op
+	}
+	return err
 }
 
 type sourceQueue struct {
