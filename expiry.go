@@ -2,6 +2,7 @@ package kith
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
@@ -33,7 +34,7 @@ func (b *Batch) closeWhatHasEnded(chosen func(graph.OpInfo) bool) error {
 			continue
 		}
 		// Forced, since a link that is cut already may need a final revoke.
-		if _, err := b.Revoke(grant.ID, Force()); err != nil && !errors.Is(err, ErrDenied) {
+		if _, err := b.Revoke(grant.ID, Force(), Undo(misusesOf(b.view(), grant)...)); err != nil && !errors.Is(err, ErrDenied) {
 			return err
 		}
 	}
@@ -53,6 +54,42 @@ func (b *Batch) shouldClose(grant graph.OpInfo) bool {
 	if !isLink(grant) {
 		return grant.Expired(b.now.Unix())
 	}
-	i := invitationOf(view, grant, b.now)
-	return i.expired(b.now) || len(i.Uses) > 0
+	return invitationOf(view, grant, b.now).expired(b.now) || len(authOpsThrough(view, grant)) > 0
+}
+
+func authOpsThrough(view *graph.View, grant graph.OpInfo) []graph.OpInfo {
+	return slices.DeleteFunc(view.Through(grant.ID), func(op graph.OpInfo) bool { return op.Action.Log() != authop.AuthLog })
+}
+
+// misusesOf returns what was done with a link other than joining by it. A revoke
+// accepts all that it has seen, and one made unasked must not accept those.
+func misusesOf(view *graph.View, link graph.OpInfo) (misuses []OpID) {
+	if !isLink(link) {
+		return nil
+	}
+	ops := authOpsThrough(view, link)
+	closings := closingsByNewcomers(view, link, ops)
+	for _, op := range ops {
+		late := slices.ContainsFunc(closings, func(closing OpID) bool { return !view.InPast(op.ID, closing) })
+		if late || op.Action != authop.Add || op.Group != link.Group {
+			misuses = append(misuses, op.ID)
+		}
+	}
+	return misuses
+}
+
+// closingsByNewcomers returns the revokes of a link by those who joined by it.
+// Void ones count, since whoever has a copy of the link can win a duel with them.
+func closingsByNewcomers(view *graph.View, link graph.OpInfo, uses []graph.OpInfo) (closings []OpID) {
+	for _, use := range uses {
+		if use.Action != authop.Add || !use.Rights.Has(Manage) {
+			continue
+		}
+		for _, op := range view.Through(use.ID) {
+			if op.Action == authop.Revoke && op.Grant == link.ID {
+				closings = append(closings, op.ID)
+			}
+		}
+	}
+	return closings
 }

@@ -138,7 +138,7 @@ func invitationOf(view *graph.View, grant graph.OpInfo, now time.Time) Invitatio
 		}
 	}
 	usedUp := i.Once && len(i.Uses) > 0
-	i.Open = !usedUp && !i.expired(now) && view.Holds(grant.Group, grant.Subject, Admit, presentQuery(now))
+	i.Open = !usedUp && !i.expired(now) && grant.Left.Has(Admit) && view.Holds(grant.Group, grant.Subject, Admit, presentQuery(now))
 	return i
 }
 

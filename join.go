@@ -1,6 +1,7 @@
 package kith
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -95,12 +96,8 @@ func (b *Batch) enter(link Link, newcomer ID) error {
 	if member, _ := view.Member(link.Target, newcomer, b.query()); member.Granted != None && member.Granted.Covers(rights) {
 		return nil
 	}
-	for _, grant := range view.Grants(link.Target, link.Key.ID()) {
-		if isLink(grant) {
-			if why := whyClosed(invitationOf(view, grant, b.now), b.now); why != "" {
-				return fmt.Errorf("%w: %s", ErrLinkClosed, why)
-			}
-		}
+	if why := whyAllClosed(view, link, b.now); why != "" {
+		return fmt.Errorf("%w: %s", ErrLinkClosed, why)
 	}
 	switch {
 	case conveyed.Has(Admit):
@@ -110,6 +107,25 @@ func (b *Batch) enter(link Link, newcomer ID) error {
 		return fmt.Errorf("%w: %s is not open to anyone", ErrLinkClosed, link.Target)
 	}
 	return fmt.Errorf("%w: this replica holds no grant for it in %s", ErrLinkClosed, link.Target)
+}
+
+// whyAllClosed gives a reason only if no grant to the link's key is open. Any
+// member, or former one, can sign a grant to that key that looks like a closed link.
+func whyAllClosed(view *graph.View, link Link, now time.Time) (first string) {
+	for _, grant := range view.Grants(link.Target, link.Key.ID()) {
+		if !isLink(grant) && !grant.Left.Has(Admit) {
+			continue
+		}
+		why := ""
+		if isLink(grant) {
+			why = whyClosed(invitationOf(view, grant, now), now)
+		}
+		if why == "" {
+			return ""
+		}
+		first = cmp.Or(first, why)
+	}
+	return first
 }
 
 func whyClosed(i Invitation, now time.Time) string {
