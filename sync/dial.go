@@ -2,6 +2,7 @@ package sync
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"log/slog"
@@ -88,18 +89,17 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 		c.mark, c.held, c.marked = m.mark, m.held, m.held.Len()
 	}
 	hello.Mark = c.mark
-	introduction, err := c.introduction(ctx)
+	indexes, introduction, err := c.introduction(ctx)
 	if err != nil {
-		return welcome, err
-	}
-	c.held.AddAll(introduction)
-	if err := c.snapshot(ctx); err != nil {
 		return welcome, err
 	}
 	if err := c.link.send(wire.Encode(&hello)); err != nil {
 		return welcome, err
 	}
-	if _, err := c.sendOps(ctx, slices.Collect(introduction.All())); err != nil {
+	if err := c.sendOps(indexes, introduction); err != nil {
+		return welcome, err
+	}
+	if err := c.snapshot(ctx); err != nil {
 		return welcome, err
 	}
 	if err := c.endTurn(c.describe(reconcile.FirstSymbols), wire.End{}); err != nil {
@@ -117,7 +117,11 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 		return welcome, fmt.Errorf("%w: the peer chose version %d", ErrVersion, welcome.Version)
 	}
 	if c.mark != 0 && !welcome.Resumed {
-		c.mark, c.held = 0, introduction
+		c.mark = 0
+		c.held.Clear()
+		for _, i := range indexes {
+			c.held.Add(i)
+		}
 		err = c.snapshot(ctx)
 	}
 	return welcome, err
@@ -151,13 +155,12 @@ func (c *session) hello(ctx context.Context) (wire.Hello, error) {
 // introduction returns the part of this person's history that the peer would
 // not otherwise be offered. Whoever was added by id alone has no other way to
 // show that this device is theirs.
-func (c *session) introduction(ctx context.Context) (*bitset.Set, error) {
-	self, unsent := c.replica.Self(), &bitset.Set{}
+func (c *session) introduction(ctx context.Context) (indexes []int, ops [][]byte, err error) {
+	self := c.replica.Self()
 	if c.request.wary || self == c.replica.Device() {
-		return unsent, nil
+		return nil, nil, nil
 	}
-	var indexes []int
-	err := c.inspect(ctx, func(v *graph.View) {
+	err = c.inspect(ctx, func(v *graph.View) {
 		indexes = slices.DeleteFunc(v.WithDependencies(v.Log(self, authop.AuthLog)), func(i int) bool {
 			return c.offer.Ops().Has(i) || c.held.Has(i)
 		})
@@ -166,17 +169,16 @@ func (c *session) introduction(ctx context.Context) (*bitset.Set, error) {
 		}
 	})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	// What does not fit in the first turn follows in the second.
-	ops, err := c.replica.Encoded(ctx, indexes[:min(len(indexes), sendBatchOps)])
+	ops, err = c.readUpTo(ctx, indexes, maxIntroduction)
 	for i, size := 0, 0; i < len(ops); i++ {
-		if size += len(ops[i]) + 4; size > maxIntroduction {
-			break
+		if size += len(ops[i]) + binary.MaxVarintLen32; size > maxIntroduction {
+			ops = ops[:i]
 		}
-		unsent.Add(indexes[i])
 	}
-	return unsent, err
+	return indexes[:len(ops)], ops, err
 }
 
 // missingPerson returns the id of the listener's person if some grant here

@@ -26,8 +26,8 @@ const (
 	restartThreshold = 2048
 
 	// Rights are checked again before each batch that goes out.
-	sendBatchOps, sendBatchBytes     = 2048, 1 << 20
-	minSendPayloads, maxSendPayloads = 16, 256
+	sendBatchOps, sendBatchBytes = 2048, 1 << 20
+	minReadOps, maxReadOps       = 8, 128
 	// Large batches keep every core checking signatures and spread the cost of a durable write.
 	firstTakeOps, takeBatchBytes, takeBatchWait = 1024, 8 << 20, 500 * time.Millisecond
 	// Only bulkStreams streams at a time may have more than ungatedBytes read and not yet stored.

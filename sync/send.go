@@ -37,18 +37,17 @@ func (c *session) sendPending(ctx context.Context) error {
 			return err
 		}
 	}
-	// The size of a payload is known only once it is read, so batches grow while they stay small.
-	for payloads := minSendPayloads; ; {
-		indexes, err := c.nextBatch(ctx, &first, payloads)
+	for {
+		indexes, err := c.nextBatch(ctx, &first)
 		if err != nil || len(indexes) == 0 {
 			return err
 		}
-		size, err := c.sendOps(ctx, indexes)
+		ops, err := c.readUpTo(ctx, indexes, sendBatchBytes)
 		if err != nil {
 			return err
 		}
-		if payloads = min(2*payloads, maxSendPayloads); size > sendBatchBytes {
-			payloads = minSendPayloads
+		if err := c.sendOps(indexes[:len(ops)], ops); err != nil {
+			return err
 		}
 	}
 }
@@ -79,48 +78,58 @@ func (c *session) proofs(ctx context.Context) (first bitset.Set, err error) {
 	return first, err
 }
 
-// nextBatch picks the ops to send next, and counts them as held by the peer.
-func (c *session) nextBatch(ctx context.Context, first *bitset.Set, payloads int) (indexes []int, err error) {
+// nextBatch picks the ops to send next.
+func (c *session) nextBatch(ctx context.Context, first *bitset.Set) (indexes []int, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	err = c.inspect(ctx, func(v *graph.View) {
+	err = c.inspect(ctx, func(*graph.View) {
 		for _, from := range []*bitset.Set{first, c.offer.Ops()} {
 			for i := range from.Without(c.held) {
-				if !c.offer.Ops().Has(i) {
-					continue
+				if len(indexes) == sendBatchOps {
+					break
 				}
-				if len(indexes) == sendBatchOps || payloads == 0 {
-					return
+				if c.offer.Ops().Has(i) {
+					indexes = append(indexes, i)
 				}
-				if _, log := v.LogAt(i); log != authop.AuthLog {
-					payloads--
-				}
-				indexes = append(indexes, i)
-				c.held.Add(i)
+			}
+			if len(indexes) > 0 {
+				return
 			}
 		}
 	})
 	return indexes, err
 }
 
-func (c *session) sendOps(ctx context.Context, indexes []int) (size int, err error) {
-	ops, err := c.replica.Encoded(ctx, indexes)
-	if err != nil {
-		return 0, err
+// readUpTo reads the first of the ops, until it has so many bytes. An op's size
+// is known only once it is read, so it reads a few and then more at a time.
+func (c *session) readUpTo(ctx context.Context, indexes []int, limit int) (ops [][]byte, err error) {
+	for size, n := 0, minReadOps; len(ops) < len(indexes) && size < limit; n = min(2*n, maxReadOps) {
+		more, err := c.replica.Encoded(ctx, indexes[len(ops):min(len(ops)+n, len(indexes))])
+		if err != nil {
+			return nil, err
+		}
+		for _, op := range more {
+			size += len(op)
+		}
+		ops = append(ops, more...)
 	}
-	frames := wire.OpFrames(ops)
-	if err := c.link.send(frames...); err != nil {
-		return 0, err
-	}
-	for _, frame := range frames {
-		size += len(frame.Body)
+	return ops, nil
+}
+
+// sendOps sends ops, and counts them as held by the peer.
+func (c *session) sendOps(indexes []int, ops [][]byte) error {
+	if err := c.link.send(wire.OpFrames(ops)...); err != nil {
+		return err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	for _, i := range indexes {
+		c.held.Add(i)
+	}
 	c.stats.OpsSent += len(ops)
 	c.totals.opsSent.Add(int64(len(ops)))
 	c.progress()
-	return size, nil
+	return nil
 }
 
 // endTurn sends this side's step of the comparison, and the end of the turn.

@@ -24,14 +24,6 @@ func (s *Set) Add(i int) bool {
 	return true
 }
 
-// AddAll puts every member of other in the set.
-func (s *Set) AddAll(other *Set) {
-	s.grow(len(other.words))
-	for i, word := range other.words {
-		s.words[i] |= word
-	}
-}
-
 // Clear empties the set and keeps its memory.
 func (s *Set) Clear() { clear(s.words) }
 

@@ -32,10 +32,6 @@ func TestAgreesWithAMap(t *testing.T) {
 		if got := slices.Collect(a.Without(&b)); !slices.Equal(got, want) {
 			t.Fatalf("Without gave %v, want %v", got, want)
 		}
-		maps.Copy(inA, inB)
-		if a.AddAll(&b); a.Len() != len(inA) {
-			t.Fatalf("the union has %d members, want %d", a.Len(), len(inA))
-		}
 	}
 }
 
