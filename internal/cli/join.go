@@ -188,14 +188,31 @@ func (j *joining) join(ctx context.Context, r *kith.Replica, settleIn func() err
 	}); err != nil {
 		return err
 	}
-	for _, peer := range peers {
-		if err := p2p.Remember(ctx, r, peer); err != nil {
-			return err
-		}
+	if err := j.remember(ctx, r, peers); err != nil {
+		return err
 	}
 	told := j.tellPeers(ctx, r, peers, "it does not know yet that you joined")
 	j.learnDocumentNames(ctx)
 	return j.report(r, rights, told)
+}
+
+// remember lets only the user change where a known peer is. A link could point
+// it at a dead address, and this device would hear of no more removals.
+func (j *joining) remember(ctx context.Context, r *kith.Replica, peers []p2p.Peer) error {
+	known, err := p2p.Remembered(ctx, r)
+	if err != nil {
+		return err
+	}
+	for _, peer := range peers {
+		isSame := func(other p2p.Peer) bool { return deviceAt(other.Addr) == deviceAt(peer.Addr) }
+		if i := slices.IndexFunc(known, isSame); i >= 0 && len(j.addrs) == 0 {
+			peer.Addr = known[i].Addr
+		}
+		if err := p2p.Remember(ctx, r, peer); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (j *joining) peers(ctx context.Context, r *kith.Replica) ([]p2p.Peer, error) {
