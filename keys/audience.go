@@ -106,8 +106,10 @@ func (p *pass) findAudience(name audienceName) *audience {
 			}
 			op := p.view.OpAt(index)
 			if !op.Action.IsGrant() {
-				if !op.Stands || op.Action == authop.Consent && !op.Rights.Has(capability.Read) {
-					losses = append(losses, encode([]any{op.ID[:], 0}))
+				// Every removal counts, even a harmless one: a grant can die, revive and
+				// die again, and the epoch must not come back to what it was.
+				if !op.Stands || op.Action.IsRemoval() || op.Action == authop.Consent && !op.Rights.Has(capability.Read) {
+					losses = append(losses, encode([]any{op.ID[:], op.Stands}))
 				}
 				continue
 			}
@@ -123,12 +125,9 @@ func (p *pass) findAudience(name audienceName) *audience {
 			}
 			passed, next := p.noteTimes(op.Caveats)
 			a.until = min(a.until, next)
-			// Who loses admit may have let in readers, whose grants turn void.
-			left := p.view.LeftAt(index, target, p.query)
-			if !left.Covers(op.Rights & capability.Of(capability.Read, capability.Admit)) {
+			if !p.view.LeftAt(index, target, p.query).Has(capability.Read) {
 				losses = append(losses, encode([]any{op.ID[:], passed}))
-			}
-			if left.Has(capability.Read) && !a.has(op.Subject) {
+			} else if !a.has(op.Subject) {
 				a.agents[op.Subject] = struct{}{}
 				stack = append(stack, op.Subject)
 			}
@@ -189,9 +188,14 @@ func (p *pass) mayRead(target, id agent.ID) bool {
 	return p.view.Holds(target, id, capability.Read, p.query)
 }
 
-func (p *pass) knows(op authop.ID) bool {
-	_, found := p.view.Index(op)
-	return found
+// knows also checks the group, which decides whom a missing op concerns.
+func (p *pass) knows(c cite) bool {
+	index, found := p.view.Index(c.op)
+	if !found {
+		return false
+	}
+	group, _ := p.view.LogAt(index)
+	return group == c.group
 }
 
 // newestLosses returns the standing ops of a group that can take read away and

@@ -14,18 +14,18 @@ import (
 // not share the key.
 
 // walkCites visits what an op cites, directly or through the key ops that it
-// cites, until visit returns false. It reports whether it got to the end.
-func (p *pass) walkCites(op *keyOp, trustGrounded bool, visit func(cite) bool) bool {
-	seen := map[authop.ID]bool{}
+// cites and may enter, until visit returns false. It reports whether it got to the end.
+func (p *pass) walkCites(op *keyOp, enter func(*keyOp) bool, visit func(cite) bool) bool {
+	seen := map[cite]bool{}
 	for queue := []*keyOp{op}; len(queue) > 0; queue = queue[1:] {
-		if trustGrounded && queue[0].grounded {
+		if !enter(queue[0]) {
 			continue
 		}
 		for _, c := range queue[0].cites {
-			if seen[c.op] {
+			if seen[c] {
 				continue
 			}
-			seen[c.op] = true
+			seen[c] = true
 			if !visit(c) {
 				return false
 			}
@@ -37,10 +37,12 @@ func (p *pass) walkCites(op *keyOp, trustGrounded bool, visit func(cite) bool) b
 	return true
 }
 
+func inDoubt(op *keyOp) bool { return !op.grounded }
+
 // isGrounded reports whether everything that an op cites is known. Only such
 // keys are written with or built on, so a false citation harms its author alone.
 func (p *pass) isGrounded(op *keyOp) bool {
-	op.grounded = op.grounded || p.walkCites(op, true, func(c cite) bool { return p.knows(c.op) })
+	op.grounded = op.grounded || p.walkCites(op, inDoubt, p.knows)
 	return op.grounded
 }
 
@@ -51,31 +53,30 @@ func (p *pass) mayShare(k *key, a *audience) bool {
 	if k.epoch != a.epoch && op.time >= a.until {
 		return false // By its maker's clock a grant had ended that by this one has not.
 	}
-	return p.isGrounded(op) || p.walkCites(op, true, func(c cite) bool { return p.knows(c.op) || !a.has(c.group) })
+	return p.isGrounded(op) || p.walkCites(op, inDoubt, func(c cite) bool { return p.knows(c) || !a.has(c.group) })
 }
 
-// citations returns what a new top key must cite, given keys whose citations it
-// may inherit.
-func (p *pass) citations(a *audience, bases []*key) []wireCite {
+// citations returns what a new key of a lineage must cite. It takes over the
+// citations of earlier keys, but only within its own log: a replica may not know
+// that another group is in the audience, and would not wait for that group's ops.
+func (p *pass) citations(a *audience, line lineage) []wireCite {
 	needed := map[authop.ID]agent.ID{}
 	for _, id := range a.order {
-		if id != a.group {
-			for _, op := range p.newestLosses(id) {
-				needed[op] = id
-			}
+		// Its own group too, since an op has room for only so many heads.
+		for _, op := range p.newestLosses(id) {
+			needed[op] = id
 		}
 		if op := p.rotation(id, a); op != nil {
 			needed[op.id] = op.group
 		}
 	}
 	var cites []cite
-	for _, base := range bases {
-		before := len(needed)
-		if before == 0 || !base.isTop() || !p.isGrounded(base.defined[0]) {
+	for _, base := range p.newest(line) {
+		op, before := base.defined[0], len(needed)
+		if before == 0 || !p.isGrounded(op) {
 			continue
 		}
-		op := base.defined[0]
-		p.walkCites(op, false, func(c cite) bool {
+		p.walkCites(op, func(via *keyOp) bool { return via.group == a.group }, func(c cite) bool {
 			delete(needed, c.op)
 			return len(needed) > 0
 		})

@@ -45,7 +45,7 @@ func (p *pass) cover(a *audience, leaves, sources []*key) []*key {
 	searched := map[*key]bool{}
 	for _, source := range sources {
 		p.descend(source, searched, func(k *key) bool {
-			usable := (k.kind == innerKey || k.kind == memberKey) && k.suite == leaves[0].suite && p.isClean(k, a)
+			usable := (k.kind == innerKey || k.kind == memberKey) && k.suite == leaves[0].suite && p.isClean(k, a) && !p.isBroken(k)
 			if usable {
 				candidates = append(candidates, k)
 			}

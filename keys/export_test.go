@@ -167,10 +167,10 @@ func FalseShare(write *authop.Op, to agent.ID) []byte {
 	return encode(&keyPayload{Version: formatVersion, Shares: []wireShare{share}})
 }
 
-// WithFalseCitation returns a key payload that also cites an op that does not exist.
-func WithFalseCitation(op *authop.Op, group agent.ID) []byte {
+// WithCitation returns a key payload that also cites an op, truly or not.
+func WithCitation(op *authop.Op, group agent.ID, cited authop.ID) []byte {
 	payload := must(decodeKeys(op.Payload))
-	payload.Cites = append(payload.Cites, wireCite{Group: group.Bytes(), Op: filled(9)})
+	payload.Cites = append(payload.Cites, wireCite{Group: group.Bytes(), Op: cited[:]})
 	return encode(payload)
 }
 

@@ -136,7 +136,7 @@ func TestAFalseCitationHarmsOnlyItsAuthor(t *testing.T) {
 	ann.add(doc, eve.id, kith.Writer)
 	eve.hear(ann)
 	ops := eve.spent(func() { eve.write(doc, "by eve") })
-	ops[0].Payload = keys.WithFalseCitation(&ops[0].Op, doc)
+	ops[0].Payload = keys.WithCitation(&ops[0].Op, doc, kith.OpID{9})
 	ops[0] = eve.forge(ops[0].Op)
 	ann.take(ops)
 	ann.write(doc, "by ann")
@@ -176,4 +176,61 @@ func TestAnEntryCannotClaimAnothersParts(t *testing.T) {
 	if _, err := ann.Write(w.Context(), doc, nil, reserved); !errors.Is(err, kith.ErrInvalid) {
 		t.Fatalf("a reserved context key gave %v", err)
 	}
+}
+
+func TestAMemberKeyThatOpensForNobodyIsNotSealedTo(t *testing.T) {
+	ann, bob, eve, _ := setUpThree(t, "ann", "bob", "eve")
+	team, doc := ann.create(), ann.create(kith.Document())
+	ann.add(doc, team, kith.Writer)
+	ann.add(team, bob.id, kith.Reader)
+	ann.add(team, eve.id, kith.Writer)
+	eve.hear(ann)
+	bad := eve.spent(func() { eve.write(doc, "never sent") })[0].Op
+	for _, victim := range []*device{ann, bob} {
+		bad.Payload = keys.Spoil(&bad, victim.id, true)
+	}
+	ann.take([]*authop.Signed{eve.forge(bad)})
+	ann.write(doc, "by ann")
+	ann.restarted().reads(doc, "by ann")
+	bob.take(ann.ops())
+	bob.reads(doc, "by ann")
+}
+
+func TestACitationUnderAnotherGroupDoesNotHideARemoval(t *testing.T) {
+	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
+	team, doc := ann.create(), ann.create(kith.Document())
+	ann.add(doc, team, kith.Writer)
+	ann.add(doc, bob.id, kith.Reader)
+	ann.add(team, eve.id, kith.Writer)
+	w.settle()
+	removal := ann.spent(func() { ann.remove(team, eve.id) })[0]
+	ops := eve.spent(func() { eve.write(doc, "never sent") })
+	ops[1].Payload = keys.WithCitation(&ops[1].Op, agent.Generate().ID(), removal.ID)
+	ann.take([]*authop.Signed{ops[0], eve.forge(ops[1].Op)})
+	secret := ann.write(doc, "by ann")
+	bob.take(ann.opsWhere(func(view *graph.View, index int) bool { return view.IDAt(index) != removal.ID }))
+	w.check(bob.Tend(w.Context()))
+	bob.reads(doc, "by ann")
+	eve.cannotOpen(secret)
+}
+
+func TestAFloodOfHeadsDoesNotHideARemoval(t *testing.T) {
+	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
+	doc := ann.create(kith.Document())
+	ann.add(doc, bob.id, kith.Reader)
+	ann.add(doc, eve.id, kith.Reader)
+	relay := w.device("relay")
+	ann.add(doc, relay.id, kith.Puller)
+	w.settle()
+	removal := ann.spent(func() { ann.remove(doc, eve.id) })[0]
+	flood := make([]*authop.Signed, authop.MaxRefs)
+	for i := range flood {
+		flood[i] = relay.forge(authop.Op{Action: authop.Delegate, Group: doc, Subject: eve.id, Rights: kith.Puller, Note: fmt.Sprint(i)})
+	}
+	ann.take(flood)
+	secret := ann.write(doc, "by ann")
+	bob.take(ann.opsWhere(func(view *graph.View, index int) bool { return view.IDAt(index) != removal.ID }))
+	w.check(bob.Tend(w.Context()))
+	bob.reads(doc, "by ann")
+	eve.cannotOpen(secret)
 }

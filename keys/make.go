@@ -34,7 +34,7 @@ func (p *pass) cleanKey(line lineage, a *audience, test func(*key) bool) *key {
 func (p *pass) makeKey(line lineage, a *audience) (*key, error) {
 	d := p.newDraft(line.group, p.author(a))
 	cover := p.cover(a, p.leaves(a, line.suite), p.sources(a, line))
-	d.cite(p.citations(a, slices.Concat(p.newest(line), cover)))
+	d.cite(p.citations(a, line))
 	made := newPair(line.suite, newSecret())
 	wire := wireKey{Kind: line.kind, Suite: line.suite, Epoch: []byte(a.epoch), Public: made.public}
 	k := d.define(wire, made, d.pack(cover, false))
@@ -59,7 +59,8 @@ func (p *pass) makeKey(line lineage, a *audience) (*key, error) {
 // renewMemberKey makes a member key unless the lineage has a clean one.
 func (p *pass) renewMemberKey(line lineage) error {
 	a := p.members(line.group)
-	if p.author(a).IsZero() || p.cleanKey(line, a, (*key).canBeSealedTo) != nil {
+	usable := func(k *key) bool { return k.canBeSealedTo() && !p.isBroken(k) }
+	if p.author(a).IsZero() || p.cleanKey(line, a, usable) != nil {
 		return nil
 	}
 	_, err := p.makeKey(line, a)
@@ -138,7 +139,7 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 			identity.seed = func() []byte { return s[:] }
 		}
 		wire, made := identity.writerKey(line.group, line.suite, generation, []byte(a.epoch))
-		d.cite(p.citations(a, p.newest(line)))
+		d.cite(p.citations(a, line))
 		k = d.define(wire, made, nil)
 		p.secrets[k.id] = made
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
 	"github.com/kith/kith/keys"
 )
 
@@ -437,4 +438,40 @@ func TestSignersWithoutADerivedKey(t *testing.T) {
 	if _, failures := others[0].restarted().read(vault); len(failures) != 1 || !errors.Is(failures[0], kith.ErrNoSecret) {
 		t.Fatalf("failures of a P-256 key in a post-quantum document: %v", failures)
 	}
+}
+
+func TestAGrantThatDiesTwiceSpoilsTheKeyTwice(t *testing.T) {
+	w := newWorld(t)
+	ann, bob, eve, guest := w.device("ann", kith.WithoutRepair()), w.device("bob"), w.device("eve"), w.device("guest")
+	doc := ann.create(kith.Document())
+	ann.add(doc, bob.id, kith.Manager)
+	ann.add(doc, eve.id, kith.Reader.With(kith.Admit))
+	w.settle()
+	ann.remove(doc, eve.id)
+	add := eve.add(doc, guest.id, kith.Reader)
+	ann.hear(eve)
+	ann.write(doc, "while the add is void")
+	bob.hear(ann)
+	// The vouch arrives, and the seal that came with it does not.
+	ann.take(bob.spent(func() { must(bob.Vouch(w.Context(), add)) })[:1])
+	ann.remove(doc, guest.id)
+	guest.cannotOpen(ann.write(doc, "after the removal"))
+}
+
+func TestARemovalIsCitedPastAGroupThatOthersMayNotKnow(t *testing.T) {
+	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
+	team, doc := w.team(kith.Document(), kith.Writer, ann, eve)
+	middle := ann.create()
+	ann.add(doc, middle, kith.Reader)
+	ann.add(doc, bob.id, kith.Reader)
+	w.settle()
+	ann.remove(team, eve.id)
+	hidden := ann.create()
+	ann.add(hidden, team, kith.Reader)
+	ann.add(middle, hidden, kith.Reader)
+	secret := ann.write(doc, "second")
+	bob.take(ann.opsWhere(func(view *graph.View, index int) bool { return view.OpAt(index).Group == doc }))
+	w.check(bob.Tend(w.Context()))
+	bob.reads(doc, "first", "second")
+	eve.cannotOpen(secret)
 }

@@ -119,6 +119,10 @@ func (p *pass) diagnose(k *key) (d diagnosis) {
 	return d
 }
 
+// isBroken reports whether a key is said to reach this device and does not. Nothing
+// is sealed to such a key, or its maker might be the only one who could open that.
+func (p *pass) isBroken(k *key) bool { return p.open(k) == nil && len(p.diagnose(k).bad) > 0 }
+
 func (d diagnosis) blamed() []agent.ID {
 	var authors []agent.ID
 	for _, s := range d.bad {

@@ -65,6 +65,8 @@ type history struct {
 	moments []moment
 	ops     map[kith.OpID]*authop.Signed
 	order   map[kith.OpID]int
+
+	everHonoured map[kith.ID]map[kith.OpID]bool
 }
 
 type moment struct {
@@ -87,7 +89,7 @@ type written struct {
 func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
 	h := &history{
 		world: newWorld(t), random: rand.New(rand.NewPCG(seed, 4)), tally: tally,
-		ops: map[kith.OpID]*authop.Signed{}, order: map[kith.OpID]int{},
+		ops: map[kith.OpID]*authop.Signed{}, order: map[kith.OpID]int{}, everHonoured: map[kith.ID]map[kith.OpID]bool{},
 	}
 	tally["history"]++
 	for i := range 6 {
@@ -258,9 +260,9 @@ func (h *history) heal() {
 func (h *history) hub() *device { return cmp.Or(h.relay, h.devices[0]) }
 
 // checkOutsiders is the first half of the promise. Whoever is let in later gets
-// the history, so an agent may open an entry if a chain of grants leads to it,
-// each of which some replica honoured, and would have even had it known all that
-// the writer knew.
+// the history. So an agent may open an entry if one of the writer's readers let it
+// in, or a group that some replica saw it in, by a grant that was not live for the
+// writer but would have been for a replica that knew all that the writer did.
 func (h *history) checkOutsiders() {
 	all := h.allOps()
 	for _, d := range h.devices {
@@ -280,20 +282,27 @@ func (h *history) checkOutsiders() {
 	}
 }
 
-// letInLater returns the agents at the end of such a chain, if it has a grant that
-// was not live for the writer.
+// letInLater returns the agents at the end of such a chain.
 func (h *history) letInLater(w *written) map[kith.ID]bool {
-	type step struct {
-		to    kith.ID
-		later bool
+	var letIn []kith.ID
+	live, justified := h.honoured(w.doc, w.knew, []moment{w.knew}), h.honoured(w.doc, w.knew, h.moments)
+	before := h.reach([]kith.ID{w.doc}, live)
+	for id := range justified {
+		if grant := h.ops[id]; !live[id] && before[grant.Group] {
+			letIn = append(letIn, grant.Subject)
+		}
 	}
-	honoured, seen := map[kith.ID][]step{}, map[kith.OpID]bool{}
-	tried, known := map[string]bool{}, map[kith.OpID]bool{}
-	for _, id := range w.knew.ops {
-		known[id] = true
+	if h.everHonoured[w.doc] == nil {
+		h.everHonoured[w.doc] = h.honoured(w.doc, moment{}, h.moments)
 	}
-	for i, m := range append([]moment{w.knew}, h.moments...) {
-		ids := slices.Concat(m.ops, w.knew.ops)
+	return h.reach(letIn, h.everHonoured[w.doc])
+}
+
+// honoured returns the grants that convey read at some moment, had more been known.
+func (h *history) honoured(doc kith.ID, also moment, moments []moment) map[kith.OpID]bool {
+	grants, tried := map[kith.OpID]bool{}, map[string]bool{}
+	for _, m := range moments {
+		ids := slices.Concat(m.ops, also.ops)
 		slices.SortFunc(ids, func(a, b kith.OpID) int { return h.order[a] - h.order[b] })
 		ids = slices.Compact(ids)
 		// Grants only expire, so the first time at which a set was held is the most generous.
@@ -310,28 +319,34 @@ func (h *history) letInLater(w *written) map[kith.ID]bool {
 			h.check(g.Admit(id, &h.ops[id].Op))
 		}
 		g.Apply()
-		for index := range g.Len() {
+		for index, id := range ids {
 			// The writer knew that a grant had expired only if it knew of the grant.
 			q := graph.Query{Context: capability.Context{Time: m.time, TimeOnly: true}}
-			if known[g.IDAt(index)] {
-				q.Time = max(m.time, w.knew.time)
+			if len(h.ops[id].Caveats) > 0 && slices.Contains(also.ops, id) {
+				q.Time = max(m.time, also.time)
 			}
-			if grant := h.ops[g.IDAt(index)]; !seen[grant.ID] && g.LeftAt(index, w.doc, q).Has(kith.Read) {
-				seen[grant.ID] = true
-				honoured[grant.Group] = append(honoured[grant.Group], step{grant.Subject, i > 0})
-			}
-		}
-	}
-	in, reached := map[kith.ID]bool{}, map[step]bool{}
-	for queue := []step{{to: w.doc}}; len(queue) > 0; queue = queue[1:] {
-		for _, next := range honoured[queue[0].to] {
-			if next.later = next.later || queue[0].later; !reached[next] {
-				reached[next], queue = true, append(queue, next)
-				in[next.to] = in[next.to] || next.later
+			if g.LeftAt(index, doc, q).Has(kith.Read) {
+				grants[id] = true
 			}
 		}
 	}
-	return in
+	return grants
+}
+
+func (h *history) reach(from []kith.ID, grants map[kith.OpID]bool) map[kith.ID]bool {
+	reached := map[kith.ID]bool{}
+	for queue := from; len(queue) > 0; queue = queue[1:] {
+		if reached[queue[0]] {
+			continue
+		}
+		reached[queue[0]] = true
+		for id := range grants {
+			if h.ops[id].Group == queue[0] {
+				queue = append(queue, h.ops[id].Subject)
+			}
+		}
+	}
+	return reached
 }
 
 // checkRetiredKeys allows for one thing: a replica that has not heard of a rotation
