@@ -44,7 +44,7 @@ An entry is any bytes, up to 4 GiB.`,
 			}
 			if book, err := e.aliases(); err == nil {
 				if alias, found := book.Lookup(args[0]); found && alias.Suggested {
-					e.note("%s is a name that someone else suggested, for %s", e.name(doc), doc)
+					e.note("%s is a name that someone else suggested, for %s. If that is right: kith alias accept %s", e.name(doc), doc, e.word(doc))
 				}
 			}
 			values, err := parseContext(with)
