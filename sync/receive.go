@@ -73,7 +73,7 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 			return t, misbehaved("%w", err)
 		}
 		// A batch is stored when it is full or has waited long. The first is small, to get started.
-		full := size >= takeBatchBytes || t.ops == 0 && len(batch) >= firstTakeOps
+		full := size >= takeBatchBytes || t.ops < firstTakeOps && t.ops+len(batch) >= firstTakeOps
 		more := false
 		if len(batch) > 0 && !full && !introduction {
 			if left := takeBatchWait - time.Since(started); left > 0 {
@@ -122,7 +122,7 @@ func (c *session) take(ctx context.Context, ops [][]byte, introduction, last boo
 		repeated = c.note(v, report.IDs, ops)
 		return nil
 	})
-	if err == nil && (c.rejected != nil || !last && !c.live && report.Added > 0 && c.duplicates >= firstTakeOps/2) {
+	if err == nil && (c.rejected != nil || !last && !c.live && c.stats.OpsNew > 0 && c.duplicates >= firstTakeOps/2) {
 		err = c.inspect(ctx, func(*graph.View) { restart = c.offerGrew() })
 	}
 	switch {
