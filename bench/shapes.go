@@ -45,14 +45,16 @@ func (s *suite) measureShape(shape shape, n int) (took time.Duration, heap int) 
 	finish := shape.make(&h, self, n)
 	bundle := h.bundle()
 	took = s.medians(func() time.Duration {
-		file, before := s.newFile(), liveHeap()
+		file := s.newFile()
 		r := open(file, self)
 		took := timed("shape", func() {
 			importAll(r, bundle, len(h.ops))
 			finish(r)
 		})
-		heap = liveHeap() - before
+		// What goes with the replica: the process's cache of keys is not the shape's.
+		heap = liveHeap()
 		check(r.Close())
+		heap -= liveHeap()
 		check(os.Remove(file))
 		return took
 	})[0]
