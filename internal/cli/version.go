@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"runtime"
@@ -12,6 +13,9 @@ import (
 )
 
 func init() { register(groupTools, newVersionCommand) }
+
+// releaseVersion is set by scripts/release, through the linker.
+var releaseVersion string
 
 type versionInfo struct {
 	Version    string `json:"version"`
@@ -25,6 +29,7 @@ func buildVersion() versionInfo {
 	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
 		v.Version = build.Main.Version
 	}
+	v.Version = cmp.Or(releaseVersion, v.Version)
 	return v
 }
 
