@@ -95,11 +95,13 @@ exit status is 0 if it does, 1 if not, and 2 if the question cannot be answered.
 			Rights  kith.Rights `json:"rights"`
 		}{allowed, e.named(q.target), e.named(q.holder), q.right, held}
 		return e.answer(allowed, result, func(w io.Writer) {
-			verdict := e.style().bad("denied")
+			verdict, lacks := e.style().bad("denied"), ""
 			if allowed {
 				verdict = e.style().good("allowed")
+			} else if held != kith.None {
+				lacks = ", but not " + q.right.String()
 			}
-			fmt.Fprintf(w, "%s: %s holds %s on %s\n", verdict, e.name(q.holder), words.Held(held), e.name(q.target))
+			fmt.Fprintf(w, "%s: %s holds %s on %s%s\n", verdict, e.name(q.holder), words.Held(held), e.name(q.target), lacks)
 		})
 	}
 	return cmd

@@ -178,6 +178,9 @@ func (e *env) runRemoval(ctx context.Context, f *removalFlags, target, subject k
 	if !synced && !f.dryRun && report.losesAuthorship() {
 		e.warnUnsynced(e.name(subject))
 	}
+	if synced && report.Stands {
+		e.note("Your peers have not heard of it yet. Tell them with: kith sync")
+	}
 	return err
 }
 
