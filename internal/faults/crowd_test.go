@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/internal/testenv"
 )
 
 func TestCommandsAtOnceBesideANode(t *testing.T) {
@@ -75,10 +76,13 @@ func TestTwoHundredPeersOnOneNode(t *testing.T) {
 	}
 	everyone("has the group", func(peer app) bool { return peer.allows(group, peer.Device()) })
 
-	// All write at once, and each must get what all the others wrote.
-	guests := strangers(len(peers))
+	// Many write at once, in a long run all, and every peer must get every op.
+	guests := strangers(25)
+	if testenv.Long() {
+		guests = strangers(len(peers))
+	}
 	var writing sync.WaitGroup
-	for i, peer := range peers {
+	for i, peer := range peers[:len(guests)] {
 		writing.Go(func() {
 			if err := peer.add(group, guests[i]); err != nil {
 				t.Error(err)
@@ -86,9 +90,9 @@ func TestTwoHundredPeersOnOneNode(t *testing.T) {
 		})
 	}
 	writing.Wait()
-	everyone("has every other's op", func(peer app) bool {
-		return !slices.ContainsFunc(guests, func(guest kith.ID) bool { return !peer.allows(group, guest) })
-	})
+	for _, guest := range guests {
+		everyone("has a writer's op", func(peer app) bool { return peer.allows(group, guest) })
+	}
 
 	must(t, owner.sync(n))
 	_, err := owner.Remove(t.Context(), group, guests[0])
