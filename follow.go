@@ -16,6 +16,9 @@ type follower struct {
 	have  atomic.Uint64         // the number of ops applied
 	stale atomic.Pointer[error] // set while the replica must not answer
 
+	started time.Time    // zero if there is nothing to follow
+	heardAt atomic.Int64 // the time from then to the store's last report
+
 	mu      sync.Mutex
 	head    uint64
 	lost    error     // what the store last said, if it was a failure
@@ -32,7 +35,7 @@ const waitingPoll = 2 * time.Second
 func (r *Replica) startFollowing(shared store.Shared) {
 	f := &r.follower
 	ctx, cancel := context.WithCancel(context.Background())
-	f.cancel = cancel
+	f.cancel, f.started = cancel, time.Now()
 	behind := make(chan struct{}, 1)
 	// Watching never waits for catching up, so that a loss of contact is noticed at once.
 	f.running.Go(func() {
@@ -89,12 +92,35 @@ func (r *Replica) followLog(ctx context.Context) error {
 func (f *follower) heard(head uint64, err error) (behind bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	f.heardAt.Store(int64(time.Since(f.started)))
 	if f.lost = err; err == nil {
 		f.head = head
 	}
 	f.judge()
 	return err == nil && head > f.have.Load()
 }
+
+// overdue reports whether the store's reports have stopped, as they do while
+// the process is suspended.
+func (f *follower) overdue() bool {
+	return !f.started.IsZero() && time.Since(f.started)-time.Duration(f.heardAt.Load()) > maxLag
+}
+
+// askStore stands in for an overdue report.
+func (r *Replica) askStore() error {
+	ctx, cancel := context.WithTimeout(context.Background(), maxHeadWait)
+	defer cancel()
+	head, err := r.store.Head(ctx)
+	if err == nil && head > r.follower.have.Load() {
+		err = errBehind
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrNotReady, err)
+	}
+	return nil
+}
+
+var errBehind = errors.New("still reading what others have stored")
 
 // judge decides whether the replica may answer. Once it has stopped, it starts
 // again only when it holds all that it was owed.
@@ -113,7 +139,7 @@ func (f *follower) judge() {
 		}
 		f.owed, f.owedFor = f.head, time.Now()
 	case time.Since(f.owedFor) > maxLag && f.stale.Load() == nil:
-		f.refuse(errors.New("still reading what others have stored"))
+		f.refuse(errBehind)
 	}
 }
 

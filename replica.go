@@ -130,6 +130,9 @@ func (r *Replica) Ready() error {
 	if stale := r.follower.stale.Load(); stale != nil {
 		return *stale
 	}
+	if r.follower.overdue() {
+		return r.askStore()
+	}
 	return nil
 }
 

@@ -83,10 +83,10 @@ func newPromoteCommand(e *env) *cobra.Command {
 			return err
 		}
 		return e.addAgain(ctx, target, member, func(entry graph.Member) (kith.Rights, error) {
-			switch {
-			case entry.Granted == kith.Manager:
+			switch entry.Granted {
+			case kith.Manager:
 				return kith.None, fmt.Errorf("%s already manages %s", e.name(member), e.name(target))
-			case entry.Granted == kith.None:
+			case kith.None:
 				return kith.None, hint.With(fmt.Errorf("%s is %w of %s", e.name(member), kith.ErrNotMember, e.name(target)),
 					"add it with: kith add %s %s --rights manage", e.word(target), e.word(member))
 			}
