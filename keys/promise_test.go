@@ -47,7 +47,7 @@ func TestThePromise(t *testing.T) {
 	}
 	t.Log(tally)
 	if tally["history"] == count {
-		for _, what := range []string{"shut out", "shut out after reading", "retired key shut out", "opened", "opened by a newcomer", "cycle"} {
+		for _, what := range []string{"expelled", "shut out", "shut out after reading", "retired key shut out", "opened", "opened by a newcomer", "cycle"} {
 			if tally[what] == 0 {
 				t.Errorf("no history had the case %q", what)
 			}
@@ -65,8 +65,6 @@ type history struct {
 	moments []moment
 	ops     map[kith.OpID]*authop.Signed
 	order   map[kith.OpID]int
-
-	everHonoured map[kith.ID]map[kith.OpID]bool
 }
 
 type moment struct {
@@ -89,7 +87,7 @@ type written struct {
 func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
 	h := &history{
 		world: newWorld(t), random: rand.New(rand.NewPCG(seed, 4)), tally: tally,
-		ops: map[kith.OpID]*authop.Signed{}, order: map[kith.OpID]int{}, everHonoured: map[kith.ID]map[kith.OpID]bool{},
+		ops: map[kith.OpID]*authop.Signed{}, order: map[kith.OpID]int{},
 	}
 	tally["history"]++
 	for i := range 6 {
@@ -159,8 +157,10 @@ func (h *history) act(d *device) (err error) {
 		subject = pick(h, h.groups)
 	}
 	switch roll := h.random.IntN(100); {
-	case roll < 22:
+	case roll < 18:
 		return h.write(d, pick(h, h.docs))
+	case roll < 26:
+		return h.expel(d, pick(h, h.docs), pick(h, h.devices))
 	case roll < 47:
 		return h.grant(d, group, subject)
 	case roll < 82:
@@ -182,6 +182,30 @@ func (h *history) act(d *device) (err error) {
 		err = d.Tend(ctx)
 	}
 	return err
+}
+
+// expel removes a reader wherever d can, between two writes. It checks the second
+// at once, before later grants can give the reader an excuse.
+func (h *history) expel(d *device, doc kith.ID, reader *device) error {
+	if d == reader || !d.mayRead(doc, reader.id) || !must(d.Check(h.Context(), doc, d.id, kith.Manage)) {
+		return kith.ErrDenied
+	}
+	if err := h.write(d, doc); err != nil {
+		return err
+	}
+	for _, group := range h.groups {
+		_, _ = d.Remove(h.Context(), group, reader.id) // The write shows whether it is out.
+	}
+	if err := h.write(d, doc); err != nil {
+		h.remember(d)
+		return err
+	}
+	if w := h.writes[len(h.writes)-1]; !w.readers[reader.id] {
+		if h.tally["expelled"]++; keys.Attack(h.allOps(), reader.key)[w.id] && !h.letInLater(w)[reader.id] {
+			h.Errorf("%s opens %s, written just after its removal", reader.name, w.text)
+		}
+	}
+	return nil
 }
 
 func (h *history) grant(d *device, group, subject kith.ID) (err error) {
@@ -292,10 +316,7 @@ func (h *history) letInLater(w *written) map[kith.ID]bool {
 			letIn = append(letIn, grant.Subject)
 		}
 	}
-	if h.everHonoured[w.doc] == nil {
-		h.everHonoured[w.doc] = h.honoured(w.doc, moment{}, h.moments)
-	}
-	return h.reach(letIn, h.everHonoured[w.doc])
+	return h.reach(letIn, h.honoured(w.doc, moment{}, h.moments))
 }
 
 // honoured returns the grants that convey read at some moment, had more been known.
