@@ -36,7 +36,7 @@ func newDevice(ctx context.Context) *kith.Replica {
 // carry gives one replica what it may pull from another.
 func carry(ctx context.Context, from, to *kith.Replica) kith.Report {
 	var bundle bytes.Buffer
-	orExit(from.Export(ctx, &bundle, kith.For(to.Device())))
+	orExit(from.Export(ctx, &bundle, kith.For(to.Self())))
 	return orExit(to.Import(ctx, &bundle))
 }
 
