@@ -107,6 +107,23 @@ func TestAMembersLinkEndsWithItsMembership(t *testing.T) {
 	bob.wantRights(team, carol.Device(), kith.Reader)
 }
 
+func TestARemovedInviterCannotReadOnByItsOwnLink(t *testing.T) {
+	alice, bob := newPerson(t), newPerson(t)
+	doc := sure(alice.Create(alice.ctx, kith.Document()))
+	sure(alice.Write(alice.ctx, doc, []byte("before")))
+	alice.learn(bob)
+	sure(alice.Add(alice.ctx, doc, bob.Self(), kith.Reader.With(kith.Admit)))
+	bob.learn(alice)
+	link, _ := bob.invite(doc, kith.Reader)
+	alice.learn(bob)
+	sure(alice.Remove(alice.ctx, doc, bob.Self()))
+	sure(alice.Write(alice.ctx, doc, []byte("after")))
+
+	holder := rigOn(t, memory.New(), link.Key)
+	holder.learn(alice)
+	holder.wantToRead(doc, "before")
+}
+
 func TestALinkForOneUseAndARace(t *testing.T) {
 	alice, bob, carol, dan := newPerson(t), newPerson(t), newPerson(t), newPerson(t)
 	team := sure(alice.Create(alice.ctx))
