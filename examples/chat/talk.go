@@ -101,7 +101,8 @@ func (r *room) obey(ctx context.Context, line string, screen io.Writer) error {
 	case command == "/kick":
 		return r.kick(ctx, strings.TrimLeft(argument, " #"), screen)
 	case strings.HasPrefix(line, "/"):
-		return errors.New(help)
+		fmt.Fprintln(screen, "*", help)
+		return nil
 	}
 	data, err := json.Marshal(message{r.name, line})
 	if err != nil {
