@@ -1,8 +1,6 @@
 package authop
 
 import (
-	"encoding/binary"
-
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
 )
@@ -23,8 +21,8 @@ func DecodeStored(op *Op, data []byte) error {
 }
 
 // readPlain reads the ops that nearly all of a history is made of, and gives up
-// on any other. Opening a replica is bound by decoding, and this is ten times
-// as fast as reflection. FuzzDecode holds it to the library's answers.
+// on any other. Opening a replica is bound by decoding, and this is several
+// times as fast as reflection. FuzzDecode holds it to the library's answers.
 func readPlain(op *Op, data []byte) bool {
 	envelope := cursor{rest: data}
 	envelope.head()
@@ -83,10 +81,11 @@ func (c *cursor) head() uint64 {
 	if extra < oneByte {
 		return uint64(extra)
 	}
-	var number [8]byte
-	digits := c.take(1 << (extra - oneByte))
-	copy(number[8-len(digits):], digits)
-	return binary.BigEndian.Uint64(number[:])
+	var number uint64
+	for _, digit := range c.take(1 << (extra - oneByte)) {
+		number = number<<8 | uint64(digit)
+	}
+	return number
 }
 
 func (c *cursor) bytes() []byte { return c.take(c.head()) }

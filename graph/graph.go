@@ -137,10 +137,12 @@ var noDetail detail
 
 // agentState holds the first edge of each of an agent's four lists.
 type agentState struct {
-	id    agent.ID
-	group groupRef
-	up    edgeRef // where it is the subject
-	down  edgeRef // where it is the group
+	id        agent.ID
+	moreEdges bool // see findEdge
+	firstEdge edgeRef
+	group     groupRef
+	up        edgeRef // where it is the subject
+	down      edgeRef // where it is the group
 	// The inner lists leave out edges that lead to a dead end: to a group that is
 	// in no other, or to a subject with no members.
 	upInner, downInner edgeRef

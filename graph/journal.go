@@ -107,8 +107,7 @@ func (g *Graph) Rollback(to Mark) {
 		g.agentTable.remove(hashOf(g.agent(g.agents.last).id), g.agents.last)
 	}
 	for ; g.edges.last > size.edges; g.edges.last-- {
-		e := g.edge(g.edges.last)
-		g.edgeTable.remove(edgeHash(e.group, e.subject), g.edges.last)
+		g.forgetEdge(g.edges.last)
 	}
 	g.details.last, g.groups.last, g.histories.last, g.paths.last = size.details, size.groups, size.histories, size.paths
 	g.clocks.cells.last, g.links = size.cells, g.links[:size.links]

@@ -84,7 +84,17 @@ func (v *View) findAgent(id agent.ID) agentRef {
 
 func edgeHash(group, subject agentRef) uint32 { return hashOf(uint64(group)<<32 | uint64(subject)) }
 
+// findEdge looks at the subject's first edge, which is not in the table. Most
+// agents have no other, and a probe of a large table is a cache miss.
 func (v *View) findEdge(group, subject agentRef) edgeRef {
+	if subject == 0 {
+		return 0
+	}
+	if s := v.agent(subject); s.firstEdge != 0 && v.edge(s.firstEdge).group == group {
+		return s.firstEdge
+	} else if !s.moreEdges {
+		return 0
+	}
 	return v.edgeTable.find(edgeHash(group, subject), func(r edgeRef) bool {
 		return v.edge(r).group == group && v.edge(r).subject == subject
 	})
@@ -106,7 +116,22 @@ func (g *Graph) internEdge(group, subject agentRef) edgeRef {
 	e := g.findEdge(group, subject)
 	if e == 0 {
 		e = g.edges.add(edge{group: group, subject: subject, consent: capability.Manager})
-		g.edgeTable.insert(edgeHash(group, subject), e)
+		if s := g.agent(subject); s.firstEdge == 0 {
+			s.firstEdge = e
+		} else {
+			s.moreEdges = true
+			g.edgeTable.insert(edgeHash(group, subject), e)
+		}
 	}
 	return e
+}
+
+// forgetEdge undoes internEdge. moreEdges may stay set, at the cost of a probe.
+func (g *Graph) forgetEdge(r edgeRef) {
+	e := g.edge(r)
+	if s := g.agent(e.subject); s.firstEdge == r {
+		s.firstEdge = 0
+	} else {
+		g.edgeTable.remove(edgeHash(e.group, e.subject), r)
+	}
 }
