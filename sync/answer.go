@@ -38,7 +38,7 @@ func (c *session) answer(ctx context.Context) error {
 	for round := 1; ; round++ {
 		frame, err := c.link.receive(ctx)
 		switch {
-		case !owed && errors.Is(err, ErrInterrupted) && !errors.As(err, &stoppedError{}):
+		case !owed && errors.Is(err, ErrInterrupted) && !errors.Is(err, errCutShort) && !errors.As(err, &stoppedError{}):
 			// A dialer that is done may drop the whole connection, not just close the stream.
 			c.totals.exchanges.Add(1)
 			return nil

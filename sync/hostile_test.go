@@ -309,8 +309,9 @@ func TestFloodsCannotTakeAllTheMemory(t *testing.T) {
 	}
 	cast.Must(t, first.Close())
 	cast.Must(t, (<-written).Close())
-	<-ended
-	<-ended
+	if <-ended == nil || <-ended == nil {
+		t.Error("a frame that never ended was taken for a whole exchange")
+	}
 	large := honest.Post(doc, 4, 500_000)
 	if honest.sync(node); !node.Has(large) {
 		t.Error("the slot was not given back")

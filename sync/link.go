@@ -47,6 +47,9 @@ type sizedFrame struct {
 // errClosed is a stream that the peer ended between frames.
 var errClosed = fmt.Errorf("%w", ErrInterrupted)
 
+// errCutShort is one that ended within a frame.
+var errCutShort = fmt.Errorf("%w in the middle of a message", ErrInterrupted)
+
 func (s *Syncer) newLink(stream Stream, peer *peerState) *link {
 	ctx, cancel := context.WithCancel(context.Background())
 	l := &link{
@@ -71,14 +74,17 @@ func (s *Syncer) newLink(stream Stream, peer *peerState) *link {
 func (l *link) read(ctx context.Context, peer *peerState) error {
 	in := bufio.NewReader(l.gate)
 	for {
+		if _, err := in.Peek(1); errors.Is(err, io.EOF) {
+			return errClosed
+		} else if err != nil {
+			return fmt.Errorf("%w: %w", ErrInterrupted, err)
+		}
 		frame, size, err := wire.Read(in)
 		switch {
 		case errors.Is(err, wire.ErrMalformed):
 			return misbehaved("%w", err)
-		case errors.Is(err, io.EOF):
-			return errClosed
 		case err != nil:
-			return fmt.Errorf("%w: %w", ErrInterrupted, err)
+			return fmt.Errorf("%w: %w", errCutShort, err)
 		case !peer.frames.Allow():
 			return misbehaved("more than %d frames a second", framesPerSecond)
 		}
