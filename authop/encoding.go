@@ -90,9 +90,6 @@ func Decode(data []byte) (*Signed, error) {
 	if err != nil {
 		return nil, err
 	}
-	if limit := signed.Action.maxSize(); len(data) > limit {
-		return nil, failure(ErrTooLarge, "%d bytes, and the limit is %d", len(data), limit)
-	}
 	if len(sealed.Signature) > agent.MaxSignatureSize {
 		return nil, failure(ErrTooLarge, "a signature of %d bytes", len(sealed.Signature))
 	}
@@ -131,6 +128,9 @@ func decodeInto(op *Op, data []byte, parseAgent func([]byte) (agent.ID, error)) 
 	action, err := peekAction(sealed.Body)
 	if err != nil {
 		return sealed, err
+	}
+	if limit := action.maxSize(); len(data) > limit {
+		return sealed, failure(ErrTooLarge, "%d bytes, and the limit is %d", len(data), limit)
 	}
 	wire, mode := newBody(action), decoder
 	if action.IsRemoval() {

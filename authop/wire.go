@@ -41,7 +41,7 @@ type header struct {
 	Version, Action uint8
 	Group, Author   byteString
 	Time            int64
-	After, Route    []ID
+	After, Route    idList
 }
 
 func (h *header) from(op *Op) {
@@ -77,7 +77,7 @@ type grantBody struct {
 	Rights  uint8
 	Scope   byteString
 	Caveats []wireCaveat
-	Heads   []ID
+	Heads   idList
 	Note    string
 }
 
@@ -97,7 +97,7 @@ func (b *grantBody) into(op *Op, r *fieldReader) {
 type cut struct {
 	Keep  uint8
 	Locks []wireLock
-	Drop  []ID
+	Drop  idList
 }
 
 func (c *cut) from(op *Op) { *c = cut{uint8(op.Keep), wireLocks(op.Locks), sortedSet(op.Drop)} }
@@ -165,7 +165,7 @@ func (b *consentBody) into(op *Op, r *fieldReader) {
 type vouchBody struct {
 	_ struct{} `cbor:",toarray"`
 	header
-	Ops []ID
+	Ops idList
 }
 
 func (b *vouchBody) from(op *Op) {
@@ -181,7 +181,7 @@ func (b *vouchBody) into(op *Op, r *fieldReader) {
 type vouchContentBody struct {
 	_ struct{} `cbor:",toarray"`
 	vouchBody
-	Heads []ID
+	Heads idList
 }
 
 func (b *vouchContentBody) from(op *Op) {
@@ -197,7 +197,7 @@ func (b *vouchContentBody) into(op *Op, r *fieldReader) {
 type keysBody struct {
 	_ struct{} `cbor:",toarray"`
 	header
-	Heads   []ID
+	Heads   idList
 	Payload []byte
 }
 

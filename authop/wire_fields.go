@@ -9,6 +9,23 @@ import (
 	"github.com/kith/kith/capability"
 )
 
+// An idList is measured before room is made for it: an id takes 32 bytes of
+// memory, and a list of empty strings only one each.
+type idList []ID
+
+func (l *idList) UnmarshalCBOR(item []byte) error {
+	const majorType, encodedID = 4, 2 + len(ID{})
+	c := cursor{rest: item}
+	n := c.head()
+	if item[0]>>5 == majorType && uint64(len(c.rest)) == n*uint64(encodedID) {
+		c = cursor{rest: item}
+		if *l = c.ids(slices.Grow([]ID(nil), int(n))); !c.lost {
+			return nil
+		}
+	}
+	return errors.New("a list of ids holds something else")
+}
+
 type wireCaveat struct {
 	_         struct{} `cbor:",toarray"`
 	Key, Test string
@@ -18,7 +35,7 @@ type wireCaveat struct {
 type wireLock struct {
 	_     struct{} `cbor:",toarray"`
 	Group []byte
-	Heads []ID
+	Heads idList
 }
 
 func wireValue(value capability.Value) any {
@@ -99,7 +116,7 @@ func (r *fieldReader) value(raw any) capability.Value {
 }
 
 func (r *fieldReader) caveats(raw []wireCaveat) (out []capability.Caveat) {
-	for _, read := range raw {
+	for _, read := range raw[:min(len(raw), MaxCaveats+1)] { // One too many is enough to refuse.
 		caveat := capability.Caveat{Key: read.Key, Test: capability.Test(read.Test)}
 		values, isList := read.Value.([]any)
 		if !isList {
@@ -129,6 +146,10 @@ func (r *fieldReader) context(raw map[string]any) map[string]capability.Value {
 
 func (r *fieldReader) locks(raw []wireLock) (out []Lock) {
 	for _, lock := range raw {
+		if len(lock.Heads) == 0 {
+			r.fail(errors.New("a lock has no heads"))
+			return nil
+		}
 		out = append(out, Lock{r.agent(lock.Group), lock.Heads})
 	}
 	return out
