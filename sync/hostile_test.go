@@ -309,7 +309,7 @@ func TestFloodsCannotTakeAllTheMemory(t *testing.T) {
 	}
 	cast.Must(t, first.Close())
 	cast.Must(t, (<-written).Close())
-	if <-ended == nil || <-ended == nil {
+	if one, other := <-ended, <-ended; one == nil || other == nil {
 		t.Error("a frame that never ended was taken for a whole exchange")
 	}
 	large := honest.Post(doc, 4, 500_000)
