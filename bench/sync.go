@@ -15,6 +15,6 @@ func serve(r *kith.Replica) (node *p2p.Node, addr string) {
 // machine's cores.
 func firstSync(r *kith.Replica, addr string, ops int) {
 	node := must(p2p.New(ctx, r, p2p.Config{}))
-	expect("the number of ops received", int(must(node.Sync(ctx, addr)).OpsReceived), ops)
+	expect("the number of ops received", must(node.Sync(ctx, addr)).OpsReceived, ops)
 	check(node.Close())
 }
