@@ -7,6 +7,7 @@ import (
 
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 )
 
 type question struct {
@@ -43,7 +44,7 @@ func AsOf(t time.Time) QueryOption { return func(q *question) { q.asOf, q.asOfOp
 func AsOfOp(id OpID) QueryOption { return func(q *question) { q.asOf, q.asOfOp = nil, &id } }
 
 func presentQuery(now time.Time) graph.Query {
-	return graph.Query{Context: capability.Context{Time: now.Unix(), TimeOnly: true}}
+	return share.Query(now.Unix())
 }
 
 // Check reports whether an agent holds a right on a target. An unknown target

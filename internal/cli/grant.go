@@ -13,6 +13,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/internal/words"
 )
 
@@ -96,7 +97,7 @@ func (e *env) grantCommand(verb grantVerb, cmd *cobra.Command) *cobra.Command {
 // grantCautions points out where a grant does not do what it may seem to.
 func (e *env) grantCautions(view *graph.View, grant graph.OpInfo) (cautions []string) {
 	add := func(format string, args ...any) { cautions = append(cautions, fmt.Sprintf(format, args...)) }
-	q := graph.Query{Context: capability.Context{Time: grant.Time, TimeOnly: true}}
+	q := share.Query(grant.Time)
 	member, _ := view.Member(grant.Group, grant.Subject, q)
 	subject, group := e.name(grant.Subject), e.name(grant.Group)
 	limited := len(grant.Caveats) > 0 || !grant.Scope.IsZero()

@@ -13,8 +13,8 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/internal/words"
 )
 
@@ -82,7 +82,7 @@ func (e *env) survey(ctx context.Context, flags queryFlags, look func(*graph.Vie
 }
 
 func surveyAt(ctx context.Context, r *kith.Replica, when time.Time, look func(*graph.View, graph.Query) error, options ...kith.QueryOption) error {
-	q := graph.Query{Context: capability.Context{Time: when.Unix(), TimeOnly: true}}
+	q := share.Query(when.Unix())
 	return r.Inspect(ctx, func(view *graph.View) error { return look(view, q) }, options...)
 }
 

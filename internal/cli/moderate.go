@@ -9,9 +9,9 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/share"
 )
 
 func init() {
@@ -106,7 +106,7 @@ func (e *env) addAgain(ctx context.Context, target, member kith.ID, choose func(
 		if err := requireGroup(b.View(), target); err != nil {
 			return err
 		}
-		entry, _ := b.View().Member(target, member, graph.Query{Context: capability.Context{Time: r.Now().Unix(), TimeOnly: true}})
+		entry, _ := b.View().Member(target, member, share.Query(r.Now().Unix()))
 		rights, err := choose(entry)
 		if err != nil {
 			return err

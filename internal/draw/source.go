@@ -8,6 +8,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/internal/words"
 )
 
@@ -22,7 +23,7 @@ type Source struct {
 // Query tests time alone. No other caveat can be judged without a request, so
 // a grant that has one is shown, along with its conditions.
 func (s Source) Query() graph.Query {
-	return graph.Query{Context: capability.Context{Time: s.Now.Unix(), TimeOnly: true}}
+	return share.Query(s.Now.Unix())
 }
 
 var wholeID = regexp.MustCompile(`(?:did:key|evm):([0-9A-Za-z]{12})[0-9A-Za-z]{30,}`)

@@ -22,7 +22,8 @@ import (
 
 var anyone = agent.Anyone().ID()
 
-// Query is how the right to pull is asked about at a time in Unix seconds.
+// Query asks about a time in Unix seconds and tests no other caveat, as the right
+// to pull and every list of members do.
 func Query(now int64) graph.Query {
 	return graph.Query{Context: capability.Context{Time: now, TimeOnly: true}}
 }
