@@ -94,7 +94,9 @@ func (run *rosterRun) apply(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err := r.Inspect(ctx, func(view *graph.View) error { return run.makePlan(view, r, book) }); err != nil {
+		// The book may name a group that another command has only just made. A
+		// batch reads all that is stored before it starts, and a question does not.
+		if err := r.Batch(ctx, func(b *kith.Batch) error { return run.makePlan(b.View(), r, book) }); err != nil {
 			return err
 		}
 		synced = run.cuts() && run.syncBeforeRemoval(ctx)

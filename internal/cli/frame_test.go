@@ -76,6 +76,26 @@ func TestTwoAppliesAtOnceCreateOneGroup(t *testing.T) {
 	}
 }
 
+func TestApplySeesAGroupMadeSinceItOpenedTheStore(t *testing.T) {
+	home, path := t.TempDir(), filepath.Join(t.TempDir(), "roster.csv")
+	if err := os.WriteFile(path, []byte("group,member,rights\nteam,anyone,read\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	runIn(t, home, "init", "alice")
+	late := &rosterRun{env: &env{homeDir: home, stdout: io.Discard, stderr: io.Discard}}
+	defer func() { _ = late.close() }()
+	if _, err := late.replica(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	if err := late.read(path); err != nil {
+		t.Fatal(err)
+	}
+	runIn(t, home, "apply", path)
+	if err := late.apply(t.Context()); err != nil || late.plan.Unchanged != 1 {
+		t.Errorf("%v, with the plan %+v", err, late.plan)
+	}
+}
+
 func TestImportOfADamagedBundle(t *testing.T) {
 	source, path := t.TempDir(), filepath.Join(t.TempDir(), "bundle")
 	runIn(t, source, "init", "alice")
