@@ -10,7 +10,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
-	"github.com/kith/kith/keys"
+	"github.com/kith/kith/internal/keys"
 )
 
 // The reasons that a [*ContentError] gives. Test for them with errors.Is.
@@ -19,7 +19,7 @@ var (
 	// has shared its key yet.
 	ErrNoKey = keys.ErrNoKey
 	// ErrBadSeal means that the entry's key was sealed wrongly. The error holds a
-	// [*keys.SealError] that says by whom. The replica asks other readers for the
+	// [*SealError] that says by whom. The replica asks other readers for the
 	// key, so the entry may open after the next syncs.
 	ErrBadSeal = keys.ErrBadSeal
 	// ErrBadContent means that the entry's author signed something that does not decrypt.
@@ -27,6 +27,9 @@ var (
 	// ErrNoSecret means that the device needs [WithEncryptionSecret].
 	ErrNoSecret = keys.ErrNoSecret
 )
+
+// A SealError names, by its fields Op and Author, the op that sealed a key wrongly.
+type SealError = keys.SealError
 
 // A ContentError says that one op cannot be read. The rest of the document can.
 type ContentError struct {

@@ -13,7 +13,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/keys"
+	"github.com/kith/kith/internal/keys"
 	"github.com/kith/kith/store"
 )
 
@@ -82,6 +82,9 @@ func (r *Replica) ReadersWithoutKeys(ctx context.Context, doc ID) (readers []ID,
 	})
 	return readers, err
 }
+
+// ErrNothingToRotate is returned by [Replica.Rotate] on a device that may read nothing.
+var ErrNothingToRotate = keys.ErrNothingToRotate
 
 // Rotate replaces this device's encryption keys. Whoever has stolen the old ones
 // cannot open what is written by a replica that has heard of it. It is no cure

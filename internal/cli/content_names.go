@@ -11,7 +11,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/home"
-	"github.com/kith/kith/keys"
+	"github.com/kith/kith/internal/keys"
 )
 
 func init() {

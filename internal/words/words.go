@@ -14,8 +14,8 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/keys"
 	"github.com/kith/kith/internal/safetext"
-	"github.com/kith/kith/keys"
 )
 
 // A Teller describes one view. It is good for as long as the view is.

@@ -16,7 +16,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/keys"
+	"github.com/kith/kith/internal/keys"
 )
 
 var seeds = flag.Int("seeds", 0, "how many histories TestThePromise tries")
@@ -144,7 +144,7 @@ func (h *history) step() {
 			h.remember(d)
 			return
 		}
-		if !slices.ContainsFunc([]error{kith.ErrDenied, kith.ErrNotMember, kith.ErrLastManager, kith.ErrBanned, kith.ErrInvalid, keys.ErrNothingToRotate},
+		if !slices.ContainsFunc([]error{kith.ErrDenied, kith.ErrNotMember, kith.ErrLastManager, kith.ErrBanned, kith.ErrInvalid, kith.ErrNothingToRotate},
 			func(refusal error) bool { return errors.Is(err, refusal) }) {
 			h.Fatal(err)
 		}

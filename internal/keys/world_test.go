@@ -14,7 +14,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/keys"
+	"github.com/kith/kith/internal/keys"
 	"github.com/kith/kith/store/memory"
 )
 

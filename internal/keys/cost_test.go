@@ -10,7 +10,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/keys"
+	"github.com/kith/kith/internal/keys"
 )
 
 // A crowd is one team, shared into documents that each have an entry.

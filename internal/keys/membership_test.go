@@ -11,7 +11,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/keys"
+	"github.com/kith/kith/internal/keys"
 )
 
 // team returns a team that may write a document with one entry, "first". The

@@ -18,7 +18,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/keys"
+	"github.com/kith/kith/internal/keys"
 	"github.com/kith/kith/store/bolt"
 )
 
@@ -84,7 +84,7 @@ func TestCallsThatMakeNoSense(t *testing.T) {
 		"read a group":        {read(team), kith.ErrInvalid},
 		"since nothing":       {read(doc, kith.Since(kith.OpID{1})), kith.ErrUnknownOp},
 		"a long name":         {longName, kith.ErrInvalid},
-		"rotate a stranger":   {w.device("stranger").Rotate(w.Context()), keys.ErrNothingToRotate},
+		"rotate a stranger":   {w.device("stranger").Rotate(w.Context()), kith.ErrNothingToRotate},
 	} {
 		if !errors.Is(c.got, c.want) {
 			t.Errorf("%s: got %v, want %v", name, c.got, c.want)

@@ -162,7 +162,7 @@ func failureName(err error) string {
 func TestVectors(t *testing.T) {
 	for suite := range authop.Suite(len(suites)) {
 		t.Run(suite.String(), func(t *testing.T) {
-			path, fresh := "../testvectors/keys/"+suite.String()+".json", makeVectors(suite)
+			path, fresh := "../../testvectors/keys/"+suite.String()+".json", makeVectors(suite)
 			if *update {
 				if err := os.WriteFile(path, append(must(json.MarshalIndent(fresh, "", "  ")), '\n'), 0o644); err != nil {
 					t.Fatal(err)
