@@ -46,14 +46,14 @@ type untended struct {
 
 // Tend does what an honest replica does unasked: it repairs work that a removal
 // voided by accident, vouches as a witness, and keeps keys and expiry in step
-// with membership. [Replica.Import] and [Replica.Complete] call it; an app that
+// with membership. [Replica.Import] and [Replica.EndExchange] call it; an app that
 // runs for long without either should call it now and then.
-func (r *Replica) Tend(ctx context.Context) error { return r.Complete(ctx, "") }
+func (r *Replica) Tend(ctx context.Context) error { return r.EndExchange(ctx, "") }
 
-// Complete says that the source has sent all that it has, and calls
+// EndExchange says that the source has sent all that it has, and calls
 // [Replica.Tend]. A witness does not vouch for a removal before then, since the
 // other side of a duel may be on its way.
-func (r *Replica) Complete(ctx context.Context, source string) error {
+func (r *Replica) EndExchange(ctx context.Context, source string) error {
 	return r.update(ctx, func(t *transaction) error {
 		t.tending, t.completed = true, source
 		t.onCommit = append(t.onCommit, func() { r.untended.flipped = map[OpID]bool{} })

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 )
 
@@ -24,10 +23,10 @@ func init() {
 // those that have expired and the invitations that are used up. Until then, a
 // lying author can still use an expired grant by claiming an earlier time.
 func (b *Batch) closeWhatHasEnded(chosen func(graph.OpInfo) bool) error {
-	candidates := b.view().Annotated(func(left Rights, note string, caveats []capability.Caveat) bool {
-		terms, isLink := readLinkTerms(note, caveats)
+	candidates := b.view().Annotated(func(grant graph.Terms) bool {
+		terms, isLink := readLinkTerms(grant.Note, grant.Caveats)
 		expired := !terms.expires.IsZero() && !b.now.Before(terms.expires)
-		return isLink && (expired || terms.once) || expired && left != None
+		return isLink && (expired || terms.once) || expired && grant.Left != None
 	})
 	for _, grant := range candidates {
 		if !chosen(grant) || !b.shouldClose(grant) {

@@ -94,7 +94,7 @@ func (r *Replica) writeBundle(ctx context.Context, w io.Writer, indexes []int, n
 	bundle := authop.NewBundleWriter(w)
 	bundle.Names = names
 	for chunk := range slices.Chunk(indexes, fetchOps) {
-		ops, err := r.Encoded(ctx, chunk)
+		ops, err := r.EncodedAt(ctx, chunk)
 		if err != nil {
 			return err
 		}
@@ -107,8 +107,8 @@ func (r *Replica) writeBundle(ctx context.Context, w io.Writer, indexes []int, n
 	return bundle.Close()
 }
 
-// Encoded returns the bytes of ops by their indexes in the [graph.View].
-func (r *Replica) Encoded(ctx context.Context, indexes []int) ([][]byte, error) {
+// EncodedAt returns the bytes of ops by their indexes in the [graph.View].
+func (r *Replica) EncodedAt(ctx context.Context, indexes []int) ([][]byte, error) {
 	if len(indexes) == 0 {
 		return nil, nil
 	}
@@ -150,7 +150,7 @@ func (r *Replica) Ops(ctx context.Context, ids ...OpID) ([]*authop.Signed, error
 }
 
 func (r *Replica) decodeAt(ctx context.Context, indexes []int) ([]*authop.Signed, error) {
-	encoded, err := r.Encoded(ctx, indexes)
+	encoded, err := r.EncodedAt(ctx, indexes)
 	if err != nil {
 		return nil, err
 	}

@@ -324,7 +324,7 @@ func TestAWitnessHearsTheWholeExchangeAndThenVouchesOnce(t *testing.T) {
 	senior := alice.drafted(authop.Op{Action: authop.Remove, Group: doc, Subject: bob.Device()})
 	complete := func(source string, want ...kith.OpID) {
 		t.Helper()
-		err := witness.Complete(witness.ctx, source)
+		err := witness.EndExchange(witness.ctx, source)
 		if got := witness.vouchesBy(witness.Device()); err != nil || !slices.Equal(got, want) {
 			t.Errorf("after %q it has vouched for %v, want %v: %v", source, got, want, err)
 		}

@@ -75,7 +75,7 @@ func From(source string) ImportOption { return func(s *intakeSettings) { s.from 
 // Ingest takes in encoded ops, in any order, and keeps the slices. Invalid ops
 // are reported and the rest are kept; the error is for a failure of the store
 // or the context. The source names the sender: each has its own room for ops
-// that wait. Call [Replica.Complete] once it has sent all that it has.
+// that wait. Call [Replica.EndExchange] once it has sent all that it has.
 func (r *Replica) Ingest(ctx context.Context, source string, ops [][]byte, options ...ImportOption) (Report, error) {
 	in := r.newIntake(source, options)
 	in.keepIDs = true
@@ -90,7 +90,7 @@ func (r *Replica) Ingest(ctx context.Context, source string, ops [][]byte, optio
 }
 
 // Import takes in a bundle as [Replica.Ingest] does, and then calls
-// [Replica.Complete]. A file that is cut short or is no bundle changes nothing.
+// [Replica.EndExchange]. A file that is cut short or is no bundle changes nothing.
 func (r *Replica) Import(ctx context.Context, bundle io.Reader, options ...ImportOption) (Report, error) {
 	reader, total, err := openWholeBundle(ctx, bundle)
 	if err != nil {
@@ -102,7 +102,7 @@ func (r *Replica) Import(ctx context.Context, bundle io.Reader, options ...Impor
 		return report, err
 	}
 	report.Names = reader.Names
-	return report, r.Complete(ctx, in.source)
+	return report, r.EndExchange(ctx, in.source)
 }
 
 func (r *Replica) newIntake(source string, options []ImportOption) *intake {

@@ -152,7 +152,7 @@ func (r *Replica) Invitations(ctx context.Context, groups ...ID) ([]Invitation, 
 				return err
 			}
 		}
-		for _, grant := range view.Annotated(func(_ Rights, note string, _ []capability.Caveat) bool { return strings.HasPrefix(note, linkNote) }) {
+		for _, grant := range view.Annotated(func(grant graph.Terms) bool { return strings.HasPrefix(grant.Note, linkNote) }) {
 			if isLink(grant) && (len(groups) == 0 || slices.Contains(groups, grant.Group)) {
 				all = append(all, invitationOf(view, grant, r.clock()))
 			}

@@ -140,7 +140,7 @@ func (r *Replica) catchUp(ctx context.Context, head uint64) error {
 		r.mu.Unlock()
 		return err
 	}
-	r.graph.Keep()
+	r.graph.ForgoRollback()
 	r.graph.Apply()
 	r.storedAt = append(r.storedAt, storedAt...)
 	r.mu.Unlock()

@@ -67,7 +67,7 @@ func (r rig) encoded() [][]byte {
 	for i := range indexes {
 		indexes[i] = i
 	}
-	return sure(r.Encoded(r.ctx, indexes))
+	return sure(r.EncodedAt(r.ctx, indexes))
 }
 
 func (r rig) wantRights(target, holder kith.ID, want kith.Rights, options ...kith.QueryOption) {

@@ -89,7 +89,7 @@ func (r *Replica) transact(ctx context.Context, change func(*transaction) error)
 		return err
 	}
 	t.lock()
-	r.graph.Keep()
+	r.graph.ForgoRollback()
 	r.graph.Apply()
 	for range t.ops {
 		r.storedAt = append(r.storedAt, t.now.UnixNano())

@@ -56,11 +56,18 @@ func (v *View) AwaitsWitness(index int, witness agent.ID) bool {
 	})
 }
 
+// Terms is the part of a grant's [OpInfo] that is cheap to look at.
+type Terms struct {
+	Left    capability.Rights
+	Note    string
+	Caveats []capability.Caveat
+}
+
 // Annotated returns, in order, the standing grants with a caveat or a note for
-// which wanted is true. It is told what is left of each.
-func (v *View) Annotated(wanted func(left capability.Rights, note string, caveats []capability.Caveat) bool) (grants []OpInfo) {
+// which wanted is true.
+func (v *View) Annotated(wanted func(Terms) bool) (grants []OpInfo) {
 	for _, r := range v.annotated {
-		if n := v.node(r); n.status == stands && wanted(n.left, v.detail(n).note, v.detail(n).caveats) {
+		if n := v.node(r); n.status == stands && wanted(Terms{n.left, v.detail(n).note, v.detail(n).caveats}) {
 			grants = append(grants, v.info(r))
 		}
 	}

@@ -216,3 +216,11 @@ func (v *View) Agents() (all []agent.ID) {
 	}
 	return all
 }
+
+// ActionAt returns the action of the op at an index, which must be below [View.Len].
+func (v *View) ActionAt(index int) authop.Action { return v.node(opRef(index + 1)).action }
+
+// ContextAt returns the context of the write at an index. It must not be changed.
+func (v *View) ContextAt(index int) map[string]capability.Value {
+	return v.detail(v.node(opRef(index + 1))).context
+}

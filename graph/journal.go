@@ -113,9 +113,9 @@ func (g *Graph) Rollback(to Mark) {
 	g.clocks.cells.last, g.links = size.cells, g.links[:size.links]
 }
 
-// Keep rules out a rollback to any mark so far, which makes applying cheaper.
+// ForgoRollback rules out a rollback to any mark so far, which makes applying cheaper.
 // The marks stay good for [Graph.Flips] and [Graph.Changes].
-func (g *Graph) Keep() { g.journal = journal{} }
+func (g *Graph) ForgoRollback() { g.journal = journal{} }
 
 // Commit stops recording and makes the graph as it is now final.
 func (g *Graph) Commit() { g.journal, g.trail = journal{}, trail{} }

@@ -217,3 +217,13 @@ func (v *View) leftAlone(grant opRef, target agentRef, q *Query) capability.Righ
 	}
 	return left & consent
 }
+
+// LeftAt returns what is left, for a target, of the grant at an index (section 7).
+// With a zero target it returns what the grant conveys on every group above its
+// own, which is nothing if it rests on a scoped grant.
+func (v *View) LeftAt(index int, target agent.ID, q Query) capability.Rights {
+	if !v.ActionAt(index).IsGrant() {
+		return capability.None
+	}
+	return v.leftOf(opRef(index+1), v.findAgent(target), &q)
+}

@@ -74,5 +74,5 @@ func (s *Server) stillOffered(ctx context.Context, offer *share.Offer, batch []i
 	if err != nil {
 		return nil, err
 	}
-	return s.replica.Encoded(ctx, batch)
+	return s.replica.EncodedAt(ctx, batch)
 }

@@ -203,7 +203,7 @@ func TestALyingListenerIsCutOff(t *testing.T) {
 func TestAStrangerLearnsNothing(t *testing.T) {
 	owner, stranger := device(t), agent.Generate()
 	doc := owner.Make(kith.Document())
-	held, err := owner.Encoded(t.Context(), []int{0, 1})
+	held, err := owner.EncodedAt(t.Context(), []int{0, 1})
 	cast.Must(t, err)
 	var tags []reconcile.Tag
 	for _, id := range heads(owner, doc) {

@@ -97,7 +97,7 @@ func TestAcceptSharesThePolicy(t *testing.T) {
 	alice := device(t)
 	staff := alice.Make()
 	alice.Post(alice.Make(kith.Document()), 2, 3000)
-	ops, err := alice.Encoded(t.Context(), []int{0, 1, 2, 3, 4, 5})
+	ops, err := alice.EncodedAt(t.Context(), []int{0, 1, 2, 3, 4, 5})
 	cast.Must(t, err)
 	node := newPeer(cast.New(t), Config{Allow: []agent.ID{staff}, Quota: 5000})
 	if _, err := node.syncer.Accept(t.Context(), agent.Generate().ID(), ops[2:]); !errors.Is(err, ErrRefused) || node.Len() > 0 {

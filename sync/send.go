@@ -104,7 +104,7 @@ func (c *session) nextBatch(ctx context.Context, first *bitset.Set) (indexes []i
 // is known only once it is read, so it reads a few and then more at a time.
 func (c *session) readUpTo(ctx context.Context, indexes []int, limit int) (ops [][]byte, err error) {
 	for size, n := 0, minReadOps; len(ops) < len(indexes) && size < limit; n = min(2*n, maxReadOps) {
-		more, err := c.replica.Encoded(ctx, indexes[len(ops):min(len(ops)+n, len(indexes))])
+		more, err := c.replica.EncodedAt(ctx, indexes[len(ops):min(len(ops)+n, len(indexes))])
 		if err != nil {
 			return nil, err
 		}

@@ -136,7 +136,7 @@ func newTranscript(t *testing.T) *transcript {
 	v := &transcript{Time: 1_800_000_000, Dialer: party{Secret: fill(1, 32)}, Listener: party{Secret: fill(2, 32), Person: key(3).ID()}}
 	opsFrom := func(p *peer, from int) (ops []hexBytes) {
 		for i := from; i < p.Len(); i++ {
-			encoded, err := p.Encoded(t.Context(), []int{i})
+			encoded, err := p.EncodedAt(t.Context(), []int{i})
 			cast.Must(t, err)
 			ops = append(ops, encoded[0])
 		}

@@ -61,7 +61,7 @@ func (e *env) cardOf(ctx context.Context, r *kith.Replica, id agent.ID, name str
 	if err != nil {
 		return "", err
 	}
-	ops, err := r.Encoded(ctx, indexes)
+	ops, err := r.EncodedAt(ctx, indexes)
 	if err != nil {
 		return "", err
 	}
@@ -80,7 +80,7 @@ func (e *env) takeCard(ctx context.Context, card home.Card) error {
 	const source = "card"
 	report, err := r.Ingest(ctx, source, card.Ops)
 	if err == nil {
-		err = r.Complete(ctx, source)
+		err = r.EndExchange(ctx, source)
 	}
 	if err == nil && len(report.Failures) > 0 {
 		err = hint.With(fmt.Errorf("the card has a bad op: %w", report.Failures[0].Err), "ask its owner for a new one")

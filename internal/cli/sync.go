@@ -47,7 +47,7 @@ type peerResult struct {
 
 func newSyncCommand(e *env) *cobra.Command {
 	var want []string
-	var once, full bool
+	var noRemember, full bool
 	var timeout time.Duration
 	cmd := &cobra.Command{
 		Use:   "sync [MULTIADDR]",
@@ -78,7 +78,7 @@ address every remembered peer is synced.`,
 				return err
 			}
 			for i, peer := range peers {
-				if reached(result.Peers[i].err) && !once {
+				if reached(result.Peers[i].err) && !noRemember {
 					if err := p2p.Remember(ctx, replica, peer); err != nil {
 						return err
 					}
@@ -92,7 +92,7 @@ address every remembered peer is synced.`,
 		},
 	}
 	cmd.Flags().StringArrayVar(&want, "want", nil, "also ask, now and later, for this `target` that anyone may pull")
-	cmd.Flags().BoolVar(&once, "once", false, "do not remember the peer")
+	cmd.Flags().BoolVar(&noRemember, "no-remember", false, "do not remember the peer")
 	cmd.Flags().BoolVar(&full, "full", false, "compare everything, ignoring what earlier syncs showed the peer to hold")
 	cmd.Flags().DurationVar(&timeout, "timeout", time.Minute, "give up on a peer that takes this long over one message")
 	return cmd

@@ -86,7 +86,7 @@ func (in *Intake) TakeIntroduction(ctx context.Context, ops [][]byte) (kith.Repo
 
 // Complete says that the peer has sent all that it has, so that a witness may vouch.
 func (in *Intake) Complete(ctx context.Context) error {
-	return in.replica.Complete(ctx, in.keys[0].String())
+	return in.replica.EndExchange(ctx, in.keys[0].String())
 }
 
 // Refusal returns ErrNotAllowed or ErrQuota if an op other than the introduction has been left out.

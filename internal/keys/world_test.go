@@ -143,7 +143,7 @@ func (d *device) hear(from *device) {
 		group, _ := view.LogAt(index)
 		return (d.w.relay == nil || d == d.w.relay || pullable[group]) && !d.holds(view.IDAt(index))
 	}))
-	d.w.check(d.Complete(d.w.Context(), "test"))
+	d.w.check(d.EndExchange(d.w.Context(), "test"))
 }
 
 // settle syncs the devices, or all of them, until none has anything to add.
