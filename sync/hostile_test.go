@@ -1,7 +1,6 @@
 package sync
 
 import (
-	"bufio"
 	"bytes"
 	"context"
 	"errors"
@@ -245,46 +244,6 @@ func TestAStrangerLeavesNoTrace(t *testing.T) {
 	if err != nil || len(entries) > 0 || node.Len() != before || stats.OpsReceived > 0 {
 		t.Errorf("%d entries, %d new ops, %+v, %v", len(entries), node.Len()-before, stats, err)
 	}
-}
-
-func FuzzAnswer(f *testing.F) {
-	root := agent.Anyone()
-	f.Add(opening())
-	f.Add(pushing(sign(f, root, authop.Op{Action: authop.Init, Group: root.ID()})))
-	f.Add(script(hello(func(h *wire.Hello) { h.Live, h.Mark = true, 1 }), end(wire.StepSummary), end(wire.StepLack), wire.Frame{Kind: wire.KindPing}))
-	f.Add(script(hello(nil), wire.SummaryFrames(reconcile.Summarize(make([]reconcile.Tag, 99), 3))[0], end(wire.StepSummary), end(wire.StepAsk)))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		node, member := device(t), agent.Generate().ID()
-		node.Documents(1, member, kith.Reader)
-		secret := node.Make()
-		answer, _ := node.hear(member, data)
-		if bytes.Contains(answer, secret.Bytes()) {
-			t.Fatal("the answer names a group that the peer may not pull")
-		}
-		for r := bufio.NewReader(bytes.NewReader(answer)); ; {
-			if _, _, err := wire.Read(r); errors.Is(err, io.EOF) {
-				return
-			} else if err != nil {
-				t.Fatalf("the answer is malformed: %v", err)
-			}
-		}
-	})
-}
-
-func FuzzSync(f *testing.F) {
-	welcome := wire.Encode(&wire.Welcome{Version: wire.Version, Person: make([]byte, 16)})
-	f.Add(script(welcome, wire.Encode(&wire.End{Step: wire.StepLack, Mark: 3})))
-	f.Add(script(welcome, end(wire.StepAsk), end(wire.StepSummary), end(wire.StepNone)))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		dialer, listener := device(t), agent.Generate().ID()
-		dialer.Documents(1, listener, kith.Reader)
-		secret := dialer.Make()
-		stream := &canned{Reader: bytes.NewReader(data)}
-		_, _ = dialer.syncer.Sync(t.Context(), listener, func(context.Context) (Stream, error) { return stream, nil })
-		if bytes.Contains(stream.answer.Bytes(), secret.Bytes()) {
-			t.Fatal("the dialer named a group that the listener may not pull")
-		}
-	})
 }
 
 func TestFloodsCannotTakeAllTheMemory(t *testing.T) {

@@ -93,7 +93,7 @@ func (r *recorder) note(side int, data []byte) {
 	}
 }
 
-func keyOf(t *testing.T, secret []byte) *agent.Key {
+func keyOf(t testing.TB, secret []byte) *agent.Key {
 	key, err := agent.KeyFromSecret(agent.Ed25519, secret)
 	cast.Must(t, err)
 	return key

@@ -16,6 +16,8 @@ import (
 	"unicode"
 
 	"pgregory.net/rapid"
+
+	"github.com/kith/kith/internal/testenv"
 )
 
 // Properties are tried on the same cases each time, unless -rapid.seed says otherwise.
@@ -85,6 +87,7 @@ var (
 )
 
 func FuzzNamesStayText(f *testing.F) {
+	testenv.MinimizeBriefly(f)
 	for _, name := range awkwardNames {
 		f.Add(name)
 	}

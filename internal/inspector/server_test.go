@@ -3,13 +3,16 @@ package inspector
 import (
 	"errors"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/testenv"
 )
 
 func TestGuards(t *testing.T) {
@@ -120,19 +123,28 @@ func TestPagesOfOpsCoverTheLog(t *testing.T) {
 	}
 }
 
-// Any query gets an answer or a refusal from every question.
+// Any query gets an answer or a refusal from every question. An input asks only
+// one, so that the cheap ones do not wait for the two that lay out a picture.
 func FuzzQuestions(f *testing.F) {
-	for _, query := range []string{"", "at=3&log=keys", "focus=ROADMAP&why=EVE&at=1", "focus=EVE&side=members&offset=9223372036854775807&q=a+@", "why=EVE&around=00"} {
-		f.Add(query)
+	testenv.MinimizeBriefly(f)
+	questions := slices.Sorted(maps.Keys(answerers))
+	for _, query := range []string{
+		"", "at=3&log=keys", "focus=ROADMAP&why=EVE&at=1", "focus=EVE&side=members&offset=9223372036854775807&q=a+@",
+		"why=EVE&around=00", "focus=ROADMAP&op=GRANT&around=GRANT",
+	} {
+		for i := range questions {
+			f.Add(uint8(i), query)
+		}
 	}
 	w := newStory(f)
-	names := strings.NewReplacer("ROADMAP", w.id("roadmap").String(), "EVE", w.id("eve").String())
-	f.Fuzz(func(t *testing.T, query string) {
+	grant, err := w.replica.Add(f.Context(), w.id("roadmap"), w.id("frank"), kith.Reader)
+	w.must(nil, err)
+	names := strings.NewReplacer("ROADMAP", w.id("roadmap").String(), "EVE", w.id("eve").String(), "GRANT", grant.String())
+	f.Fuzz(func(t *testing.T, question uint8, query string) {
+		name := questions[int(question)%len(questions)]
 		parameters, _ := url.ParseQuery(names.Replace(query))
-		for name := range answerers {
-			if _, err := w.server.answer(t.Context(), name, parameters); err != nil && !errors.As(err, new(refusal)) {
-				t.Errorf("%s: %v", name, err)
-			}
+		if _, err := w.server.answer(t.Context(), name, parameters); err != nil && !errors.As(err, new(refusal)) {
+			t.Errorf("%s: %v", name, err)
 		}
 	})
 }

@@ -216,6 +216,8 @@ func TestSoundFilesPassTheCheck(t *testing.T) {
 
 // FuzzOpen overwrites part of a store, which gets further than a file of noise.
 func FuzzOpen(f *testing.F) {
+	testenv.MinimizeBriefly(f)
+	testenv.TempDirsInMemory(f)
 	want := newSample(f, 14)
 	for page := range len(want.file) / pages.Size {
 		f.Add(uint8(page), uint16(8+page), []byte{1, 0xff, 0xff})
