@@ -91,7 +91,7 @@ func (e *env) openReplica(ctx context.Context, signer agent.Signer, options ...k
 	loading := e.progress("Loading")
 	defer loading.stop()
 	logger := slog.New(slog.NewTextHandler(e.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	options = append([]kith.Option{kith.WithLogger(logger), kith.WithLoadProgress(loading.count)}, options...)
+	options = append([]kith.Option{kith.WithClock(clock), kith.WithLogger(logger), kith.WithLoadProgress(loading.count)}, options...)
 	r, err := kith.Open(ctx, st, signer, options...)
 	if err != nil {
 		return nil, errors.Join(err, st.Close())
