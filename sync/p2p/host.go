@@ -39,8 +39,9 @@ func newHost(signer agent.Signer, config Config) (host.Host, error) {
 		libp2p.Transport(tcp.NewTCPTransport),
 		libp2p.Transport(quic.NewTransport),
 		libp2p.Transport(websocket.New),
-		libp2p.Security(tls.ID, tls.New),
+		// Noise comes first: libp2p's TLS fails between clocks that are over an hour apart.
 		libp2p.Security(noise.ID, noise.New),
+		libp2p.Security(tls.ID, tls.New),
 		libp2p.NoListenAddrs,
 		libp2p.EnableRelay(),
 		libp2p.EnableHolePunching(),

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/p2p/security/noise"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
@@ -29,6 +30,15 @@ func TestEachTransport(t *testing.T) {
 		if device, err := Device(addr); err != nil || device != alice.Device() {
 			t.Errorf("the peer id in %s is not the device's key: %v", addr, err)
 		}
+	}
+}
+
+// A TLS certificate of libp2p's is good from an hour before its maker's clock.
+func TestTheHandshakeNeedsNoClock(t *testing.T) {
+	alice, bob := newSite(t), newSite(t)
+	bob.sync(alice)
+	if conns := bob.node.host.Network().Conns(); len(conns) != 1 || conns[0].ConnState().Security != noise.ID {
+		t.Errorf("the connections are %v, and not one with Noise", conns)
 	}
 }
 
