@@ -5,6 +5,10 @@ import "time"
 const (
 	defaultTimeout = time.Minute
 	pingInterval   = 20 * time.Second
+	// maxQuiet is the least that a live peer may be silent for, whatever the timeout.
+	maxQuiet = 3 * pingInterval
+	// readinessInterval is how often a wait for a shared store asks whether it is in vain.
+	readinessInterval = 100 * time.Millisecond
 
 	maxStreams        = 2048
 	maxStreamsPerPeer = 4

@@ -114,10 +114,12 @@ func (l *link) read(ctx context.Context, peer *peerState) error {
 func weight(frame wire.Frame) int64 { return int64(min(len(frame.Body), readAhead)) }
 
 // receive waits for the next frame, which must arrive whole within the timeout.
-func (l *link) receive(ctx context.Context) (wire.Frame, error) {
-	frame, ok, err := l.receiveWithin(ctx, l.timeout)
+func (l *link) receive(ctx context.Context) (wire.Frame, error) { return l.await(ctx, l.timeout) }
+
+func (l *link) await(ctx context.Context, timeout time.Duration) (wire.Frame, error) {
+	frame, ok, err := l.receiveWithin(ctx, timeout)
 	if err == nil && !ok {
-		err = fmt.Errorf("%w: no whole message from it in %s", ErrTimeout, l.timeout)
+		err = fmt.Errorf("%w: no whole message from it in %s", ErrTimeout, timeout)
 	}
 	return frame, err
 }
@@ -190,6 +192,11 @@ func (l *link) write(data []byte, timeout time.Duration) error {
 
 // lingerTime is how long a Stop is given to cross before the stream is closed.
 const lingerTime = time.Second
+
+// closeAfter keeps a write to a peer that has stopped reading from outlasting ctx.
+func (l *link) closeAfter(ctx context.Context) (stop func() bool) {
+	return context.AfterFunc(ctx, func() { time.AfterFunc(lingerTime, l.close) })
+}
 
 // finish tells the peer why the stream ends, if that is news, and closes it.
 func (l *link) finish(err error) {

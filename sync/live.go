@@ -16,8 +16,7 @@ import (
 func (c *session) stayLive(ctx context.Context) error {
 	c.live = true
 	tasks, ctx := errgroup.WithContext(ctx)
-	// A write to a peer that has stopped reading must not hold up the end.
-	stop := context.AfterFunc(ctx, func() { time.AfterFunc(lingerTime, c.link.close) })
+	stop := c.link.closeAfter(ctx)
 	defer stop()
 	tasks.Go(func() error { return c.listen(ctx) })
 	tasks.Go(func() error { return c.push(ctx) })
@@ -30,7 +29,7 @@ func (c *session) stayLive(ctx context.Context) error {
 
 func (c *session) listen(ctx context.Context) error {
 	for warned := false; ; {
-		frame, err := c.link.receive(ctx)
+		frame, err := c.link.await(ctx, max(c.config.Timeout, maxQuiet))
 		if err != nil {
 			return err
 		}
@@ -92,7 +91,7 @@ func (c *session) push(ctx context.Context) error {
 }
 
 func (c *session) ping(ctx context.Context) error {
-	ticker := time.NewTicker(min(pingInterval, c.config.Timeout/3))
+	ticker := time.NewTicker(pingInterval)
 	defer ticker.Stop()
 	for {
 		select {

@@ -1,12 +1,17 @@
 package sync
 
 import (
+	"errors"
+	"io"
 	"net"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
 	"github.com/kith/kith/sync/internal/cast"
+	"github.com/kith/kith/sync/internal/wire"
 )
 
 func TestLiveOpsCrossARingOnce(t *testing.T) {
@@ -105,13 +110,31 @@ func TestLargeLiveChangeIsComparedFirst(t *testing.T) {
 }
 
 func TestPingsKeepAQuietConnection(t *testing.T) {
-	config := Config{Timeout: 2 * time.Second}
-	alice, bob := newPeer(cast.New(t), config), newPeer(cast.New(t), config)
-	doc := alice.Documents(1, bob.Self(), kith.Reader)[0]
-	bob.connect(alice)
-	const pingSize = 2
-	quiet := bob.syncer.Totals().BytesReceived + 4*pingSize
-	cast.Eventually(t, "the timeout has passed", func() bool { return bob.syncer.Totals().BytesReceived >= quiet })
-	write := alice.Post(doc, 1, 10)
-	cast.Eventually(t, "the write arrives", func() bool { return bob.Has(write) })
+	for _, timeouts := range [][2]time.Duration{{0, 0}, {time.Second, 0}, {0, time.Second}, {time.Hour, time.Second}} {
+		synctest.Test(t, func(t *testing.T) {
+			alice, bob := newPeer(cast.New(t), Config{Timeout: timeouts[0]}), newPeer(cast.New(t), Config{Timeout: timeouts[1]})
+			doc := alice.Documents(1, bob.Self(), kith.Reader)[0]
+			bob.connect(alice)
+			time.Sleep(10 * defaultTimeout)
+			write := alice.Post(doc, 1, 10)
+			if synctest.Wait(); !bob.Has(write) {
+				t.Errorf("with timeouts of %v, the write did not arrive", timeouts)
+			}
+		})
+	}
+}
+
+func TestALivePeerThatStopsPingingIsCutOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node, member := newPeer(cast.New(t), Config{Timeout: time.Second}), agent.Generate().ID()
+		node.Documents(1, member, kith.Reader)
+		near, far := net.Pipe()
+		go func() { _, _ = io.Copy(io.Discard, far) }()
+		go func() {
+			_, _ = far.Write(script(hello(func(h *wire.Hello) { h.Live = true }), end(wire.StepSummary), wire.Frame{Kind: wire.KindPing}))
+		}()
+		if _, err := node.syncer.Answer(t.Context(), member, near); !errors.Is(err, ErrTimeout) || node.syncer.Totals().Exchanges != 1 {
+			t.Errorf("got %v after %+v", err, node.syncer.Totals())
+		}
+	})
 }

@@ -46,6 +46,9 @@ func (s *Syncer) newSession(peer agent.ID, state *peerState, l *link, req *reque
 }
 
 func (c *session) run(ctx context.Context) error {
+	if err := c.awaitStored(ctx); err != nil {
+		return err
+	}
 	if c.request != nil {
 		return c.dial(ctx)
 	}

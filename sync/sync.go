@@ -37,6 +37,7 @@ type Config struct {
 	// removed from, or anywhere if Allow leaves it out. The default is 16 MiB.
 	GuestQuota int64
 	// Timeout is how long a peer may take over one message. The default is a minute.
+	// A live peer with nothing to say may always be silent for a minute.
 	Timeout time.Duration
 	// Logger is told of each exchange and of each peer that is cut off.
 	Logger *slog.Logger
@@ -138,8 +139,7 @@ func (s *Syncer) run(ctx context.Context, peer agent.ID, stream Stream, req *req
 	defer release()
 	c := s.newSession(peer, state, s.newLink(stream, state), req, before)
 	if err == nil {
-		// A write to a peer that has stopped reading must not outlast the context.
-		stop := context.AfterFunc(ctx, func() { time.AfterFunc(lingerTime, c.link.close) })
+		stop := c.link.closeAfter(ctx)
 		err = c.run(ctx)
 		stop()
 	}

@@ -35,13 +35,9 @@ func (n *Node) Keep(ctx context.Context, addr string, options ...sync.Option) er
 	n.keep(ctx, info.ID, false, func(ctx context.Context) {
 		var pause backoff
 		for {
-			started := time.Now()
-			stats, err := n.sync(ctx, info, append([]sync.Option{sync.Live()}, options...))
+			err := n.stay(ctx, info, &pause, options...)
 			if ctx.Err() != nil || n.ctx.Err() != nil {
 				return
-			}
-			if stats.RoundTrips > 0 && time.Since(started) > steadyAfter {
-				pause = backoff{}
 			}
 			wait := pause.next()
 			reason := "the peer closed the connection"
@@ -53,6 +49,16 @@ func (n *Node) Keep(ctx context.Context, addr string, options ...sync.Option) er
 		}
 	})
 	return nil
+}
+
+// stay syncs live until the connection ends. One that lasted resets the pause.
+func (n *Node) stay(ctx context.Context, info peer.AddrInfo, pause *backoff, options ...sync.Option) error {
+	started := time.Now()
+	stats, err := n.sync(ctx, info, append([]sync.Option{sync.Live()}, options...))
+	if stats.RoundTrips > 0 && time.Since(started) > steadyAfter {
+		*pause = backoff{}
+	}
+	return err
 }
 
 // keep runs task as the peer's keeper. Discovery never displaces another keeper.
@@ -113,12 +119,8 @@ func (f neighbours) HandlePeerFound(info peer.AddrInfo) {
 	}
 	n.keep(n.ctx, info.ID, true, func(ctx context.Context) {
 		for pause := (backoff{}); pause.ceiling < maxBackoff && ctx.Err() == nil; sleep(ctx, pause.next()) {
-			started := time.Now()
-			stats, err := n.sync(ctx, info, []sync.Option{sync.Live(), sync.Wary()})
+			err := n.stay(ctx, info, &pause, sync.Wary())
 			n.log.Debug("lost a neighbour", "peer", info.ID.String(), "reason", err)
-			if stats.RoundTrips > 0 && time.Since(started) > steadyAfter {
-				pause = backoff{}
-			}
 		}
 	})
 }
