@@ -7,6 +7,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 )
 
 // A Batch makes several changes that are stored together or not at all. Each
@@ -94,4 +95,4 @@ func (b *Batch) draftAndSubmit(op authop.Op) (id OpID, err error) {
 }
 
 // query asks about the present. Rights limited to some paths still count as held.
-func (b *Batch) query() graph.Query { return presentQuery(b.now) }
+func (b *Batch) query() graph.Query { return share.Query(b.now.Unix()) }

@@ -67,18 +67,15 @@ func (b *Batch) Create(options ...CreateOption) (ID, error) {
 		if _, err := asRoot.Add(c.init.Group, c.manager, Manager); err != nil {
 			return err
 		}
-		for _, step := range append(c.then, afterCreate...) {
+		for _, step := range c.then {
 			if err := step(b, &c); err != nil {
 				return err
 			}
 		}
-		return nil
+		return b.keepAnnouncement(&c)
 	})
 	if err != nil {
 		return ID{}, err
 	}
 	return c.init.Group, nil
 }
-
-// afterCreate holds the steps that end every creation.
-var afterCreate []func(b *Batch, c *creation) error

@@ -1,38 +1,22 @@
 package kith
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
 	"time"
 )
 
-// A duty is something that a replica signs unasked. Duties run at the end of
-// every local batch and in Tend, as the device. One that fails is taken back and
-// logged, and does not fail the caller's change.
-type duty struct {
-	order int
-	name  string
-	run   func(*Batch) error
-}
-
-var duties []duty
-
-func addDuty(d duty) {
-	duties = append(duties, d)
-	slices.SortStableFunc(duties, func(a, b duty) int { return cmp.Compare(a.order, b.order) })
-}
-
-func init() {
-	addDuty(duty{10, "repair", (*Batch).repair})
-	addDuty(duty{30, "witness", (*Batch).witness})
-}
-
+// runDuties signs, as the device, what a replica signs unasked. It ends every
+// local batch and Tend. A duty that fails is taken back and logged, and does
+// not fail the caller's change.
 func (b *Batch) runDuties() {
-	for _, d := range duties {
-		if err := b.try(func() error { return d.run(b) }); err != nil {
-			b.r.logger.Warn("a duty failed", "duty", d.name, "error", err)
+	for _, duty := range []struct {
+		name string
+		run  func() error
+	}{{"repair", b.repair}, {"expiry", b.expire}, {"witness", b.witness}, {"keys", b.tendKeys}} {
+		if err := b.try(duty.run); err != nil {
+			b.r.logger.Warn("a duty failed", "duty", duty.name, "error", err)
 		}
 	}
 }

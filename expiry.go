@@ -8,15 +8,13 @@ import (
 	"github.com/kith/kith/graph"
 )
 
-// It runs only in Tend, which follows a sync, since a removal voids the work
+// expire acts only in Tend, which follows a sync, since a removal voids the work
 // that it has not seen.
-func init() {
-	addDuty(duty{20, "expiry", func(b *Batch) error {
-		if !b.tending {
-			return nil
-		}
-		return b.closeWhatHasEnded(func(graph.OpInfo) bool { return true })
-	}})
+func (b *Batch) expire() error {
+	if !b.tending {
+		return nil
+	}
+	return b.closeWhatHasEnded(func(graph.OpInfo) bool { return true })
 }
 
 // closeWhatHasEnded revokes, among the chosen grants and where the device may,

@@ -8,13 +8,13 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 )
 
 type exportSettings struct {
 	targets []ID
-	// pick, if set, chooses the ops in place of pickTargets.
-	pick  func(view *graph.View, targets []ID, now int64) ([]int, error)
-	names map[ID]string
+	pick    func(view *graph.View, targets []ID, now int64) ([]int, error)
+	names   map[ID]string
 }
 
 // An ExportOption changes what goes in a bundle.
@@ -161,4 +161,16 @@ func (r *Replica) decodeAt(ctx context.Context, indexes []int) ([]*authop.Signed
 		}
 	}
 	return ops, nil
+}
+
+// For limits a bundle to what sync would send the agent: all that it may pull,
+// and the op that cut it off wherever it has been removed. With [Targets] it
+// keeps to those, and then includes any of them that `anyone` may pull. A target
+// that the agent may not pull is left out just as an unknown one is.
+func For(agent ID) ExportOption {
+	return func(s *exportSettings) {
+		s.pick = func(view *graph.View, targets []ID, now int64) ([]int, error) {
+			return share.For(view, agent, now, targets...), nil
+		}
+	}
 }

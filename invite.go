@@ -12,6 +12,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 )
 
 // An invitation is a delegate to a fresh key. It is not an add, which would
@@ -138,7 +139,7 @@ func invitationOf(view *graph.View, grant graph.OpInfo, now time.Time) Invitatio
 		}
 	}
 	usedUp := i.Once && len(i.Uses) > 0
-	i.Open = !usedUp && !i.expired(now) && grant.Left.Has(Admit) && view.Holds(grant.Group, grant.Subject, Admit, presentQuery(now))
+	i.Open = !usedUp && !i.expired(now) && grant.Left.Has(Admit) && view.Holds(grant.Group, grant.Subject, Admit, share.Query(now.Unix()))
 	return i
 }
 

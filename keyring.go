@@ -21,13 +21,6 @@ import (
 // post-quantum key. It stays out of the log until a document needs it.
 const announcementSpace = "keys/announcements"
 
-func init() {
-	addDuty(duty{40, "keys", (*Batch).tendKeys})
-	afterCreate = append(afterCreate, (*Batch).keepAnnouncement)
-}
-
-type keySettings struct{ encryptionSecret []byte }
-
 // WithEncryptionSecret gives a device whose signer is not an [*agent.Key], such
 // as a hardware module, the secret that its encryption keys are derived from:
 // at least 32 random bytes, the same at every Open. Without one such a device

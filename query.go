@@ -7,7 +7,6 @@ import (
 
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/share"
 )
 
 type question struct {
@@ -42,10 +41,6 @@ func AsOf(t time.Time) QueryOption { return func(q *question) { q.asOf, q.asOfOp
 
 // AsOfOp is [AsOf] for the moment just after this replica stored an op.
 func AsOfOp(id OpID) QueryOption { return func(q *question) { q.asOf, q.asOfOp = nil, &id } }
-
-func presentQuery(now time.Time) graph.Query {
-	return share.Query(now.Unix())
-}
 
 // Check reports whether an agent holds a right on a target. An unknown target
 // or agent is a plain no.

@@ -42,8 +42,9 @@ type settings struct {
 	person   ID
 	logger   *slog.Logger
 	noRepair bool
-	keySettings
 	progress func(done, total int)
+
+	encryptionSecret []byte
 }
 
 // An Option changes how a replica is opened.

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 )
 
 // An Event is what one stored change did. Subscribers share it, and must not alter it.
@@ -137,7 +138,7 @@ func (r *Replica) announce(since graph.Mark, from int) {
 	for index := from; index < r.graph.Len() && len(n.subscribers) > 0; index++ {
 		event.Ops = append(event.Ops, r.graph.IDAt(index))
 	}
-	changes := sync.OnceValue(func() []graph.Change { return r.graph.Changes(since, presentQuery(r.clock())) })
+	changes := sync.OnceValue(func() []graph.Change { return r.graph.Changes(since, share.Query(r.clock().Unix())) })
 	for s := range n.subscribers {
 		if event.Changes = nil; !s.opsOnly {
 			event.Changes = changes()

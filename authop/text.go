@@ -20,3 +20,9 @@ func readName[T interface {
 	}
 	return fmt.Errorf("%.40q is no %T", text, first)
 }
+
+// UnmarshalText reads "auth", "content" or "keys".
+func (l *Log) UnmarshalText(text []byte) error { return readName(l, text, AuthLog, KeyLog) }
+
+// UnmarshalText reads "x25519" or "x-wing".
+func (s *Suite) UnmarshalText(text []byte) error { return readName(s, text, X25519, XWing) }
