@@ -11,8 +11,6 @@ import (
 	"github.com/kith/kith/internal/safetext"
 )
 
-func init() { register(groupIdentity, newAliasCommand) }
-
 func newAliasCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "alias",
@@ -24,7 +22,8 @@ Bundles and cards suggest names. A suggested name labels output and works in
 questions, but you cannot give it a right until you accept it.`,
 		Example: "  kith alias add bob kith-card:1:...\n  kith alias list",
 	}
-	cmd.AddCommand(newAliasAddCommand(e), newAliasRemoveCommand(e), newAliasListCommand(e), newAliasAcceptCommand(e))
+	cmd.AddCommand(newAliasAddCommand(e), newAliasRemoveCommand(e), newAliasListCommand(e), newAliasAcceptCommand(e),
+		newAliasImportCommand(e), newAliasExportCommand(e))
 	return cmd
 }
 

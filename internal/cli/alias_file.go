@@ -13,10 +13,6 @@ import (
 	"github.com/kith/kith/internal/textfile"
 )
 
-func init() {
-	extend("alias", func(e *env, cmd *cobra.Command) { cmd.AddCommand(newAliasImportCommand(e), newAliasExportCommand(e)) })
-}
-
 func newAliasImportCommand(e *env) *cobra.Command {
 	var replace bool
 	cmd := &cobra.Command{

@@ -17,8 +17,6 @@ import (
 	"github.com/kith/kith/server/api"
 )
 
-func init() { register(groupTools, newAPICommand) }
-
 // maxAPILine bounds a line of an answer that is shown at a terminal.
 const maxAPILine = 64 << 20
 

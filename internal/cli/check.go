@@ -14,8 +14,6 @@ import (
 	"github.com/kith/kith/internal/words"
 )
 
-func init() { register(groupAsk, newCheckCommand, newWhyCommand) }
-
 // A pairQuestion is about one agent on one target.
 type pairQuestion struct {
 	*kith.Replica
@@ -41,13 +39,6 @@ func (e *env) askPair(ctx context.Context, args []string, flags queryFlags) (q p
 	q.target, q.holder = ids[0], ids[1]
 	q.options, err = flags(ctx)
 	return q, err
-}
-
-func (e *env) completePairAndRight(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
-	if len(args) == 2 {
-		return []string{"pull", "read", "write", "admit", "manage"}, cobra.ShellCompDirectiveNoFileComp
-	}
-	return e.completeAgents(2)(cmd, args, typed)
 }
 
 // noteCaveats explains a no that other values for caveats could turn into a yes.

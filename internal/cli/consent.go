@@ -8,11 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/internal/hint"
 )
-
-func init() { register(groupInvite, newAcceptCommand, newLeaveCommand, newLimitCommand) }
 
 func newAcceptCommand(e *env) *cobra.Command {
 	return e.consentCommand(func() (kith.Rights, error) { return kith.Manager, nil }, &cobra.Command{
@@ -42,23 +39,6 @@ func newLimitCommand(e *env) *cobra.Command {
 		Example: "  kith limit team --rights read\n  kith limit chat --rights pull+write",
 	}
 	return e.consentCommand(rightsFlags(cmd, ""), cmd)
-}
-
-// rightsFlags adds --rights and --can-invite, and returns what reads them.
-func rightsFlags(cmd *cobra.Command, preset string) func() (kith.Rights, error) {
-	text := cmd.Flags().String("rights", preset, "pull, read, write, manage, or exact `rights` such as pull+write")
-	canInvite := cmd.Flags().Bool("can-invite", false, "also the right to add others, with at most the same rights")
-	_ = cmd.RegisterFlagCompletionFunc("rights", completeRights)
-	return func() (kith.Rights, error) {
-		if *text == "" {
-			return kith.None, hint.With(errors.New("--rights is missing"), "give --rights pull, read, write or manage")
-		}
-		rights, err := capability.ParseRights(*text)
-		if *canInvite && rights != kith.None {
-			rights = rights.With(kith.Admit)
-		}
-		return rights, err
-	}
 }
 
 func (e *env) consentCommand(ceiling func() (kith.Rights, error), cmd *cobra.Command) *cobra.Command {
@@ -103,8 +83,7 @@ func (e *env) consent(ctx context.Context, group kith.ID, members []kith.ID, cei
 			} else if err != nil {
 				return err
 			}
-			op, _ := b.View().Op(id)
-			told = append(told, e.tell(b.View(), op))
+			told = append(told, e.tellID(b.View(), id))
 		}
 		return nil
 	})

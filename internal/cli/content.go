@@ -16,8 +16,6 @@ import (
 	"github.com/kith/kith/internal/hint"
 )
 
-func init() { register(groupContent, newWriteCommand, newReadCommand, newRotateCommand) }
-
 func newWriteCommand(e *env) *cobra.Command {
 	var message string
 	var with, parents []string

@@ -49,7 +49,7 @@ func (e *env) createRecoverable(ctx context.Context, r *kith.Replica, root *agen
 
 func newCreateCommand(e *env) *cobra.Command {
 	var document, postQuantum, locked bool
-	var witness, recoveryPath string
+	var witness, recoveryPath, preset string
 	cmd := &cobra.Command{
 		Use:   "create NAME",
 		Short: "Make a group or a document that you manage",
@@ -69,12 +69,14 @@ otherwise thrown away; it can always add and remove managers.`,
 			if err != nil {
 				return err
 			}
-			options := slices.Clone(e.createOptions)
-			// The kind goes first, since other options may depend on it.
+			var options []kith.CreateOption
 			if postQuantum {
-				options = slices.Insert(options, 0, kith.PostQuantum())
+				options = append(options, kith.PostQuantum())
 			} else if document {
-				options = slices.Insert(options, 0, kith.Document())
+				options = append(options, kith.Document())
+			}
+			if cmd.Flags().Changed("preset") {
+				options = append(options, kith.WithPreset(kith.Preset(preset)))
 			}
 			if cmd.Flags().Changed("witness") {
 				id, err := e.resolveWitness(ctx, witness)
@@ -97,13 +99,17 @@ otherwise thrown away; it can always add and remove managers.`,
 				if key.name, err = e.freeName(args[0]); err != nil {
 					return err
 				}
-				id, err = e.createNamed(ctx, r, key, options)
+				id, err = e.createNamed(ctx, r, key, append(options, kith.Named(key.name)))
 				return err
 			})
 			if err != nil {
 				return err
 			}
-			return e.printCreated(ctx, id, recoveryPath)
+			err = e.printCreated(ctx, id, recoveryPath)
+			if chosen := kith.Preset(preset); chosen == kith.PresetOpen || chosen == kith.PresetBroadcast {
+				e.note("Its content is public: anyone who learns its id can read it.")
+			}
+			return err
 		},
 	}
 	cmd.Flags().BoolVar(&document, "document", false, "make a document, which can hold content")
@@ -111,6 +117,11 @@ otherwise thrown away; it can always add and remove managers.`,
 	cmd.Flags().StringVar(&witness, "witness", "", "let this `agent`'s key make removals final")
 	cmd.Flags().StringVar(&recoveryPath, "recovery-key", "", "keep the group's own key in this new `file`")
 	cmd.Flags().BoolVar(&locked, "passphrase", false, "ask for a passphrase to lock the recovery key with")
+	cmd.Flags().StringVar(&preset, "preset", "", "make a document that is open, moderated, broadcast or private")
+	_ = cmd.RegisterFlagCompletionFunc("preset", cobra.FixedCompletions([]string{
+		"open\tanyone joins, reads and writes", "moderated\tanyone joins and posts; a manager lets them read",
+		"broadcast\tanyone joins and reads", "private\tonly those added or invited",
+	}, cobra.ShellCompDirectiveNoFileComp))
 	_ = cmd.RegisterFlagCompletionFunc("witness", e.completeAgents(-1))
 	return cmd
 }

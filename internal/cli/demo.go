@@ -12,8 +12,6 @@ import (
 	"github.com/kith/kith/internal/hint"
 )
 
-func init() { register(groupStart, newDemoCommand) }
-
 func newDemoCommand(e *env) *cobra.Command {
 	var keep string
 	var step bool

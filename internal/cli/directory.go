@@ -19,8 +19,6 @@ import (
 	"github.com/kith/kith/internal/safetext"
 )
 
-func init() { register(groupTools, newDirectoryCommand) }
-
 // directoryFlags choose a configuration file and what its sources may reach.
 type directoryFlags struct {
 	config  string
@@ -56,12 +54,16 @@ func directoryRPCOptions(endpoints rpc.Endpoints) (options []directory.Option) {
 	return options
 }
 
-func (f *directoryFlags) follow() (*directory.File, error) {
-	settings := f.rpc
+// rpcEndpoints reads what --rpc was given, or else KITH_RPC.
+func rpcEndpoints(settings []string) (rpc.Endpoints, error) {
 	if len(settings) == 0 {
 		settings = strings.FieldsFunc(os.Getenv("KITH_RPC"), func(r rune) bool { return r == ',' })
 	}
-	endpoints, err := rpc.ParseEndpoints(settings)
+	return rpc.ParseEndpoints(settings)
+}
+
+func (f *directoryFlags) follow() (*directory.File, error) {
+	endpoints, err := rpcEndpoints(f.rpc)
 	options := append(directoryRPCOptions(endpoints), directory.AllowHosts(f.hosts...), directory.WithTimeout(f.timeout))
 	return directory.Follow(f.config, options...), err
 }

@@ -115,7 +115,7 @@ func (r *mirrorRun) prepare(ctx context.Context, to string, candidates []string)
 		r.mirror.Candidates = append(r.mirror.Candidates, id)
 	}
 	r.mirror.BeforeRemoval = func(ctx context.Context) {
-		if !e.syncBeforeRemoval(ctx) {
+		if !e.syncBeforeRemoval(ctx, r.replica) {
 			e.warnUnsynced("those removed")
 		}
 	}

@@ -34,8 +34,6 @@ type env struct {
 
 	// moment is the time that --as-of names, once it has been read.
 	moment time.Time
-	// createOptions lets an extension of the create command add to what it makes.
-	createOptions []kith.CreateOption
 }
 
 // onClose runs f when the command ends, the latest first.
@@ -50,11 +48,13 @@ func (e *env) close() error {
 	return err
 }
 
+func (e *env) chosenHome() string { return cmp.Or(e.homeDir, os.Getenv("KITH_HOME")) }
+
 // home returns the chosen home, which may not exist yet.
 func (e *env) home() (*home.Home, error) {
 	var err error
 	if e.openHome == nil {
-		e.openHome, err = home.Open(cmp.Or(e.homeDir, os.Getenv("KITH_HOME")))
+		e.openHome, err = home.Open(e.chosenHome())
 	}
 	return e.openHome, err
 }

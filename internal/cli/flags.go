@@ -14,8 +14,6 @@ import (
 	"github.com/kith/kith/internal/hint"
 )
 
-var completeRights = cobra.FixedCompletions([]string{"pull", "read", "write", "manage"}, cobra.ShellCompDirectiveNoFileComp)
-
 // queryFlags turns a command's flags into the circumstances of its question.
 type queryFlags func(context.Context) ([]kith.QueryOption, error)
 
@@ -134,5 +132,22 @@ func (e *env) grantFlags(cmd *cobra.Command) func(context.Context) (kith.Rights,
 			options = append(options, kith.Where(caveat))
 		}
 		return rights, options, nil
+	}
+}
+
+// rightsFlags adds --rights and --can-invite, and returns what reads them.
+func rightsFlags(cmd *cobra.Command, preset string) func() (kith.Rights, error) {
+	text := cmd.Flags().String("rights", preset, "pull, read, write, manage, or exact `rights` such as pull+write")
+	canInvite := cmd.Flags().Bool("can-invite", false, "also the right to add others, with at most the same rights")
+	_ = cmd.RegisterFlagCompletionFunc("rights", completeRights)
+	return func() (kith.Rights, error) {
+		if *text == "" {
+			return kith.None, hint.With(errors.New("--rights is missing"), "give --rights pull, read, write or manage")
+		}
+		rights, err := capability.ParseRights(*text)
+		if *canInvite && rights != kith.None {
+			rights = rights.With(kith.Admit)
+		}
+		return rights, err
 	}
 }

@@ -11,8 +11,6 @@ import (
 	"github.com/kith/kith/internal/words"
 )
 
-func init() { register(groupTools, newFsckCommand) }
-
 func newFsckCommand(e *env) *cobra.Command {
 	return &cobra.Command{
 		Use:   "fsck",

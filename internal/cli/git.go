@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,8 +28,6 @@ const (
 	gitGroupKey   = "kith.group"
 )
 
-func init() { register(groupTools, newGitCommand) }
-
 func newGitCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "git",
@@ -46,7 +43,7 @@ func newGitCommand(e *env) *cobra.Command {
 // useGitHome falls back on the home that the repository was set up with,
 // since git cannot pass --home.
 func (e *env) useGitHome(ctx context.Context) (err error) {
-	if e.homeDir == "" && os.Getenv("KITH_HOME") == "" {
+	if e.chosenHome() == "" {
 		e.homeDir, err = gitsign.Repo{}.Config(ctx, gitHomeKey)
 	}
 	return err
@@ -173,7 +170,7 @@ func (e *env) gitSettings(ctx context.Context, args []string, group string) (set
 	if !inherited {
 		settings = append(settings, [2]string{gitSigningKey, key.ID.String()})
 	}
-	if chosen := cmp.Or(e.homeDir, os.Getenv("KITH_HOME")); chosen != "" {
+	if e.chosenHome() != "" {
 		dir, err := filepath.Abs(e.openHome.Dir())
 		if err != nil {
 			return nil, signer, err

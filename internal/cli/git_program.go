@@ -19,13 +19,12 @@ import (
 	"github.com/kith/kith/internal/textfile"
 )
 
-func init() {
-	rewriteArgs = func(args []string) []string {
-		if gitsign.IsRequest(args) {
-			return append([]string{"git", "program", "--"}, args...)
-		}
-		return args
+// rewriteArgs lets git, which cannot name a subcommand, run one.
+func rewriteArgs(args []string) []string {
+	if gitsign.IsRequest(args) {
+		return append([]string{"git", "program", "--"}, args...)
 	}
+	return args
 }
 
 func newGitProgramCommand(e *env) *cobra.Command {

@@ -1,25 +1,17 @@
 package cli
 
 import (
-	"context"
 	"fmt"
-	"io"
 	"slices"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/internal/words"
 )
-
-func init() {
-	register(groupChange, newAddCommand, newDelegateCommand, newRemoveCommand, newRevokeCommand, newVouchCommand, newApplyCommand)
-}
 
 func newAddCommand(e *env) *cobra.Command {
 	return e.grantCommand((*kith.Batch).Add, &cobra.Command{
@@ -119,48 +111,4 @@ func (e *env) grantCautions(view *graph.View, grant graph.OpInfo) (cautions []st
 		add("%s has granted nothing to %s, so this scope gives nothing yet", e.name(grant.Scope), group)
 	}
 	return cautions
-}
-
-// teller words a view with this user's names and time zone.
-func (e *env) teller(view *graph.View) words.Teller {
-	return words.Teller{View: view, Alias: e.alias, Zone: time.Local}
-}
-
-// A toldOp is an op in output: its fields, and what they mean in words.
-type toldOp struct {
-	graph.OpInfo
-	Text     string         `json:"text"`
-	Standing graph.Standing `json:"standing"`
-	Reason   string         `json:"reason,omitempty"`
-	Repair   *words.Repair  `json:"repair,omitempty"`
-}
-
-func (e *env) tell(view *graph.View, op graph.OpInfo) toldOp {
-	t := e.teller(view)
-	told := toldOp{OpInfo: op, Text: t.Op(op), Standing: view.Standing(op.ID), Reason: t.Standing(op)}
-	if repair, ok := t.Repair(op); ok {
-		told.Repair = &repair
-	}
-	return told
-}
-
-func (e *env) tellAll(ctx context.Context, ids []kith.OpID) ([]toldOp, error) {
-	told := []toldOp{}
-	err := e.inspect(ctx, func(view *graph.View) error {
-		for _, id := range ids {
-			if op, held := view.Op(id); held {
-				told = append(told, e.tell(view, op))
-			}
-		}
-		return nil
-	})
-	return told, err
-}
-
-func (op toldOp) String() string {
-	return fmt.Sprintf("%s (op %s)", safetext.Line(op.Text), op.ID.Short())
-}
-
-func (e *env) printOp(op toldOp) error {
-	return e.print(op, func(w io.Writer) { fmt.Fprintln(w, op) })
 }

@@ -9,11 +9,9 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
@@ -22,8 +20,6 @@ import (
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/words"
 )
-
-func init() { register(groupAsk, newGraphCommand) }
 
 type graphFlags struct {
 	output, format, log, why string
@@ -133,15 +129,11 @@ func (f *graphFlags) diagram(cmd *cobra.Command, e *env, args []string) (diagram
 	if err != nil {
 		return nil, err
 	}
-	now, err := graphMoment(cmd, e, replica)
-	if err != nil {
-		return nil, err
-	}
 	err = replica.Inspect(ctx, func(view *graph.View) error {
 		if !target.IsZero() && len(view.Above(target)) == 0 {
 			return hint.With(fmt.Errorf("no op names %s", e.name(target)), "import or sync its history first, or choose a later --as-of")
 		}
-		source := draw.Source{Teller: words.Teller{View: view, Alias: e.alias}, Now: now}
+		source := draw.Source{Teller: words.Teller{View: view, Alias: e.alias}, Now: cmp.Or(e.moment, replica.Now())}
 		if f.ops {
 			indexes := source.Log(target, log)
 			from := max(0, len(indexes)-cmp.Or(f.limit, len(indexes)))
@@ -159,18 +151,6 @@ func (f *graphFlags) diagram(cmd *cobra.Command, e *env, args []string) (diagram
 		return nil
 	}, options...)
 	return diagram, err
-}
-
-// graphMoment returns the time that --as-of stands for, at which expiry is judged.
-func graphMoment(cmd *cobra.Command, e *env, replica *kith.Replica) (time.Time, error) {
-	text := cmd.Flag("as-of").Value.String()
-	if text == "" {
-		return replica.Now(), nil
-	}
-	if op, err := e.resolveOp(cmd.Context(), text); err == nil {
-		return replica.StoredAt(cmd.Context(), op)
-	}
-	return parseWhen(text, replica.Now(), past)
 }
 
 func (f *graphFlags) write(e *env, diagram *draw.Diagram) error {

@@ -15,11 +15,6 @@ import (
 	"github.com/kith/kith/internal/safetext"
 )
 
-func init() {
-	register(groupStart, newInitCommand, newCreateCommand)
-	register(groupIdentity, newWhoamiCommand, newCardCommand)
-}
-
 // recoveryFileName is where init leaves the recovery key unless told otherwise.
 const recoveryFileName = "recovery.key"
 

@@ -20,11 +20,6 @@ import (
 	"github.com/kith/kith/sync/p2p"
 )
 
-func init() {
-	register(groupInvite, newInviteCommand)
-	register(groupIdentity, newDeviceCommand)
-}
-
 // peersInLink keeps a link short enough for a QR code on one screen.
 const peersInLink = 3
 
@@ -204,7 +199,7 @@ func (e *env) tellPeers(ctx context.Context, r *kith.Replica, peers []p2p.Peer, 
 	}
 	for _, peer := range result.Peers {
 		if told = told || peer.err == nil; peer.err != nil {
-			e.warn("%s: %s; %s", peerLabel(peer.Peer), peer.Error, otherwise)
+			e.warn("%s: %s; %s", peer.Peer, peer.Error, otherwise)
 		}
 	}
 	return told

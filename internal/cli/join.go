@@ -20,31 +20,6 @@ import (
 	"github.com/kith/kith/sync/p2p"
 )
 
-func init() {
-	register(groupInvite, newJoinCommand)
-	extend("create", addPresetFlag)
-}
-
-func addPresetFlag(e *env, cmd *cobra.Command) {
-	preset := cmd.Flags().String("preset", "", "make a document that is open, moderated, broadcast or private")
-	_ = cmd.RegisterFlagCompletionFunc("preset", cobra.FixedCompletions([]string{
-		"open\tanyone joins, reads and writes", "moderated\tanyone joins and posts; a manager lets them read",
-		"broadcast\tanyone joins and reads", "private\tonly those added or invited",
-	}, cobra.ShellCompDirectiveNoFileComp))
-	run := cmd.RunE
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		chosen := kith.Preset(*preset)
-		if cmd.Flags().Changed("preset") {
-			e.createOptions = append(e.createOptions, kith.WithPreset(chosen))
-		}
-		err := run(cmd, args)
-		if err == nil && (chosen == kith.PresetOpen || chosen == kith.PresetBroadcast) {
-			e.note("Its content is public: anyone who learns its id can read it.")
-		}
-		return err
-	}
-}
-
 type joining struct {
 	*env
 	device  deviceFlags

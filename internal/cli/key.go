@@ -19,8 +19,6 @@ import (
 	"github.com/kith/kith/internal/textfile"
 )
 
-func init() { register(groupIdentity, newKeyCommand) }
-
 func newKeyCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "key",
@@ -283,7 +281,7 @@ func (k listedKey) row() []string {
 	}
 	var notes []string
 	if k.Person != nil {
-		notes = append(notes, "device of "+cmp.Or(k.Person.Name, k.Person.ID.String()))
+		notes = append(notes, "device of "+k.Person.String())
 	}
 	if k.Locked {
 		notes = append(notes, "has a passphrase")

@@ -13,8 +13,6 @@ import (
 	"github.com/kith/kith/internal/safetext"
 )
 
-func init() { register(groupAsk, newLogCommand) }
-
 func newLogCommand(e *env) *cobra.Command {
 	var onlyVoid, keys bool
 	var last uint

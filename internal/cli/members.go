@@ -1,24 +1,17 @@
 package cli
 
 import (
-	"cmp"
-	"context"
-	"fmt"
 	"io"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/internal/words"
 )
-
-func init() { register(groupAsk, newMembersCommand, newReachCommand) }
 
 // A holding is one line of a list of members, or of what an agent reaches.
 type holding struct {
@@ -65,37 +58,6 @@ shows limits, and where a member has accepted less.`,
 		return e.print(map[string]any{"target": e.named(target), "members": list}, func(w io.Writer) { writeHoldings(w, "MEMBER", list) })
 	}
 	return cmd
-}
-
-// survey looks at the graph for a list of who holds what. It tests no caveats
-// but time, or members limited to a path would be missing from it.
-func (e *env) survey(ctx context.Context, flags queryFlags, look func(*graph.View, graph.Query) error) error {
-	r, err := e.reader(ctx)
-	if err != nil {
-		return err
-	}
-	options, err := flags(ctx)
-	if err != nil {
-		return err
-	}
-	return surveyAt(ctx, r, cmp.Or(e.moment, r.Now()), look, options...)
-}
-
-func surveyAt(ctx context.Context, r *kith.Replica, when time.Time, look func(*graph.View, graph.Query) error, options ...kith.QueryOption) error {
-	q := share.Query(when.Unix())
-	return r.Inspect(ctx, func(view *graph.View) error { return look(view, q) }, options...)
-}
-
-func granted(q graph.Query) graph.Query {
-	q.Granted = true
-	return q
-}
-
-func requireGroup(view *graph.View, id kith.ID) error {
-	if _, known := view.Group(id); !known {
-		return fmt.Errorf("%w %s", kith.ErrUnknownGroup, id)
-	}
-	return nil
 }
 
 func kindOf(view *graph.View, id kith.ID) string {
@@ -208,6 +170,7 @@ func newReachCommand(e *env) *cobra.Command {
 	}
 	asOf := e.asOfFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		e.learnDocumentNames(cmd.Context()) // A node that serves this home may have brought some.
 		// What the device reaches includes what its person does.
 		var holder, person kith.ID
 		if len(args) == 0 {

@@ -14,10 +14,6 @@ import (
 	"github.com/kith/kith/internal/share"
 )
 
-func init() {
-	register(groupInvite, newBanCommand, newUnbanCommand, newPromoteCommand, newDemoteCommand)
-}
-
 // memberCommand makes a command of the form VERB TARGET AGENT.
 func (e *env) memberCommand(cmd *cobra.Command, run func(ctx context.Context, target, member kith.ID) error) *cobra.Command {
 	cmd.ValidArgsFunction = e.completeAgents(2)
@@ -113,8 +109,7 @@ func (e *env) addAgain(ctx context.Context, target, member kith.ID, choose func(
 		}
 		id, err := b.Add(target, member, rights)
 		if err == nil {
-			op, _ := b.View().Op(id)
-			told = e.tell(b.View(), op)
+			told = e.tellID(b.View(), id)
 		}
 		return err
 	})

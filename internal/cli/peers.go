@@ -18,8 +18,6 @@ import (
 	"github.com/kith/kith/sync/p2p"
 )
 
-func init() { register(groupSync, newPeersCommand) }
-
 type peerEntry struct {
 	Peer named      `json:"peer"`
 	Addr string     `json:"addr"`
@@ -45,7 +43,7 @@ func newPeersCommand(e *env) *cobra.Command {
 				}
 				var rows [][]string
 				for _, p := range peers {
-					rows = append(rows, []string{peerLabel(p.Peer), p.Addr})
+					rows = append(rows, []string{p.Peer.String(), p.Addr})
 				}
 				writeTable(w, "PEER\tADDRESS", rows)
 			})
@@ -100,7 +98,7 @@ func (e *env) forgetPeer(ctx context.Context, text string) error {
 	}
 	return e.print(map[string]any{"forgotten": peers}, func(w io.Writer) {
 		for _, p := range peers {
-			fmt.Fprintf(w, "Forgot %s at %s\n", peerLabel(p.Peer), safetext.Line(p.Addr))
+			fmt.Fprintf(w, "Forgot %s at %s\n", p.Peer, safetext.Line(p.Addr))
 		}
 	})
 }
@@ -128,11 +126,4 @@ func (e *env) peerName(ctx context.Context, device agent.ID) named {
 		peer.Name = e.alias(person)
 	}
 	return peer
-}
-
-func peerLabel(peer named) string {
-	if peer.Name != "" {
-		return safetext.Line(peer.Name)
-	}
-	return peer.ID.String()
 }

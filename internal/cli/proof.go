@@ -14,8 +14,6 @@ import (
 	"github.com/kith/kith/internal/words"
 )
 
-func init() { register(groupSync, newProveCommand, newVerifyCommand) }
-
 const proofLimit = "A proof shows what was granted. It cannot show that no later removal exists: for that, sync and use 'kith check'."
 
 func newProveCommand(e *env) *cobra.Command {

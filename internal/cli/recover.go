@@ -11,13 +11,11 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/share"
 )
-
-func init() { register(groupIdentity, newRecoverCommand) }
 
 // A recovery is one use of a recovery key.
 type recovery struct {
@@ -84,6 +82,7 @@ func (c *recovery) run(ctx context.Context, path string) (err error) {
 		return err
 	}
 	removalErr := c.removeForGood(ctx)
+	c.learnDocumentNames(ctx)
 	c.result.named = c.named(c.root.ID())
 	if removalErr != nil && c.json {
 		return removalErr
@@ -131,8 +130,7 @@ func (c *recovery) letIn(ctx context.Context, h *home.Home) error {
 		}
 		id, err := b.Add(group, manager, kith.Manager)
 		if err == nil {
-			op, _ := b.View().Op(id)
-			c.result.Added = new(c.tell(b.View(), op))
+			c.result.Added = new(c.tellID(b.View(), id))
 		}
 		return err
 	})
@@ -181,12 +179,12 @@ func (c *recovery) removeForGood(ctx context.Context) error {
 	if len(c.remove) == 0 && !c.others {
 		return nil
 	}
-	synced := !c.skip && c.syncBeforeRemoval(ctx)
-	subjects, err := c.resolveAll(ctx, c.remove...)
+	r, err := c.replica(ctx)
 	if err != nil {
 		return err
 	}
-	r, err := c.replica(ctx)
+	synced := !c.skip && c.syncBeforeRemoval(ctx, r)
+	subjects, err := c.resolveAll(ctx, c.remove...)
 	if err != nil {
 		return err
 	}
@@ -197,7 +195,7 @@ func (c *recovery) removeForGood(ctx context.Context) error {
 			return hint.With(fmt.Errorf("this replica holds no work by the members of %s, so removing them would void all of it", c.name(group)),
 				"sync or import first and run this again, or give --force")
 		}
-		for _, member := range b.View().Roster(group, graph.Query{Context: capability.Context{TimeOnly: true}}) {
+		for _, member := range b.View().Roster(group, share.Query(0)) {
 			if c.others && member.Agent != r.Device() && len(member.Grants) > 0 {
 				subjects = append(subjects, member.Agent)
 			}

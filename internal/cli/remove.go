@@ -5,16 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
-	"github.com/kith/kith/internal/words"
 )
 
 type removalFlags struct {
@@ -122,11 +119,15 @@ it. A manager can revoke any grant, and anyone can revoke their own delegate.`,
 			if err != nil {
 				return err
 			}
-			grant, err := e.tellAll(cmd.Context(), []kith.OpID{id})
+			var grant graph.OpInfo
+			err = e.inspect(cmd.Context(), func(view *graph.View) error {
+				grant, _ = view.Op(id)
+				return nil
+			})
 			if err != nil {
 				return err
 			}
-			return e.runRemoval(cmd.Context(), &f, grant[0].Group, grant[0].Subject, func(b *kith.Batch, options []kith.RemoveOption) (kith.Removal, error) {
+			return e.runRemoval(cmd.Context(), &f, grant.Group, grant.Subject, func(b *kith.Batch, options []kith.RemoveOption) (kith.Removal, error) {
 				return b.Revoke(id, options...)
 			})
 		},
@@ -149,7 +150,7 @@ func (e *env) runRemoval(ctx context.Context, f *removalFlags, target, subject k
 			return err
 		}
 	}
-	synced := !f.dryRun && !f.offline && e.syncBeforeRemoval(ctx)
+	synced := !f.dryRun && !f.offline && e.syncBeforeRemoval(ctx, r)
 	options, err := e.removalOptions(ctx, f)
 	if err != nil {
 		return err
@@ -184,157 +185,6 @@ func (e *env) runRemoval(ctx context.Context, f *removalFlags, target, subject k
 	return err
 }
 
-// syncBeforeRemoval reports whether a peer was heard from.
-func (e *env) syncBeforeRemoval(ctx context.Context) (synced bool) {
-	for _, step := range beforeRemoval {
-		heard, err := step(ctx, e)
-		if err != nil {
-			e.warn("%v", err)
-		}
-		synced = synced || heard
-	}
-	return synced
-}
-
 func (e *env) warnUnsynced(who string) {
 	e.note("No peer was asked first, so any work by %s that has not reached this replica will be void. If some arrives, 'kith status' shows how to bring it back.", who)
-}
-
-type removalReport struct {
-	Op      kith.OpID `json:"op,omitzero"`
-	Text    string    `json:"text"`
-	Stands  bool      `json:"stands"`
-	Reason  string    `json:"reason,omitempty"`
-	DryRun  bool      `json:"dry_run"`
-	Synced  bool      `json:"synced"`
-	Changes []change  `json:"changes"`
-	// Flipped holds earlier ops that turn void or stand again.
-	Flipped   []toldOp    `json:"flipped"`
-	Remaining []leftRoute `json:"remaining"`
-	Cascaded  []toldOp    `json:"cascaded"`
-	Skipped   []toldOp    `json:"skipped"`
-
-	subject kith.ID
-}
-
-type change struct {
-	Target named       `json:"target"`
-	Agent  named       `json:"agent"`
-	Before kith.Rights `json:"before"`
-	After  kith.Rights `json:"after"`
-}
-
-type leftRoute struct {
-	Path   string      `json:"path"`
-	Rights kith.Rights `json:"rights"`
-	// Command cuts the route at its last step.
-	Command string `json:"command"`
-}
-
-func (r removalReport) losesAuthorship() bool {
-	return slices.ContainsFunc(r.Changes, func(c change) bool { return (c.Before&^c.After)&^kith.Reader != 0 })
-}
-
-func (e *env) describeRemoval(view *graph.View, removal kith.Removal, subject kith.ID) removalReport {
-	t := e.teller(view)
-	op, _ := view.Op(removal.Op)
-	tellEach := func(ids []kith.OpID) []toldOp {
-		told := []toldOp{}
-		for _, id := range ids {
-			info, _ := view.Op(id)
-			told = append(told, e.tell(view, info))
-		}
-		return told
-	}
-	var flipped []kith.OpID
-	for _, flip := range removal.Flips {
-		if info, _ := view.Op(flip.Op); info.Action != authop.Keys {
-			flipped = append(flipped, flip.Op)
-		}
-	}
-	report := removalReport{
-		Op: op.ID, Text: t.Op(op), Stands: removal.Stands, Reason: t.Standing(op), subject: subject,
-		Changes: e.namedChanges(removal.Changes), Flipped: tellEach(flipped), Remaining: []leftRoute{},
-		Cascaded: tellEach(removal.Cascaded), Skipped: tellEach(removal.Skipped),
-	}
-	for _, route := range removal.Remaining {
-		last := route.Steps[len(route.Steps)-1].Grant
-		command := fmt.Sprintf("kith remove %s %s", t.Word(last.Group), t.Word(subject))
-		if len(route.Steps) == 1 {
-			if op.Keep.Covers(route.Rights) || !removal.Stands {
-				continue // that much was asked for, or is said already
-			}
-			command = "kith revoke " + last.ID.Short()
-		}
-		report.Remaining = append(report.Remaining, leftRoute{t.Path(route), route.Rights, command})
-	}
-	return report
-}
-
-func (e *env) namedChanges(changes []graph.Change) []change {
-	all := make([]change, len(changes))
-	for i, c := range changes {
-		all[i] = change{e.named(c.Target), e.named(c.Agent), c.Before, c.After}
-	}
-	slices.SortFunc(all, func(a, b change) int {
-		if order := a.Agent.compare(b.Agent); order != 0 {
-			return order
-		}
-		return a.Target.compare(b.Target)
-	})
-	return all
-}
-
-func (e *env) writeChanges(w io.Writer, changes []change) {
-	var rows [][]string
-	for _, c := range changes[:min(len(changes), maxListed)] {
-		rows = append(rows, []string{"  " + c.Agent.String(), "on " + c.Target.String(), fmt.Sprintf("%s -> %s", c.Before, c.After)})
-	}
-	writeTable(w, "", rows)
-	writeMore(w, len(changes))
-}
-
-// writeMore ends a list of which only the start was shown.
-func writeMore(w io.Writer, total int) {
-	if total > maxListed {
-		fmt.Fprintf(w, "  and %d more; --json lists all\n", total-maxListed)
-	}
-}
-
-func (e *env) writeRemoval(w io.Writer, r removalReport) {
-	if r.DryRun {
-		e.prose(w, 0, "Dry run, so nothing has changed. If "+r.Text+":")
-	} else {
-		e.prose(w, 0, fmt.Sprintf("%s (op %s)", r.Text, r.Op.Short()))
-	}
-	if r.Reason != "" {
-		e.prose(w, 0, r.Reason)
-	}
-	if len(r.Changes) == 0 {
-		fmt.Fprintln(w, "Nobody's rights change.")
-	}
-	e.writeChanges(w, r.Changes)
-	isVoid := func(op toldOp) bool { return !op.Stands }
-	e.writeOps(w, "Now void:", slices.DeleteFunc(slices.Clone(r.Flipped), func(op toldOp) bool { return !isVoid(op) }))
-	e.writeOps(w, "Standing again:", slices.DeleteFunc(slices.Clone(r.Flipped), isVoid))
-	e.writeOps(w, "Also revoked:", r.Cascaded)
-	e.writeOps(w, "Left alone, in groups that you do not manage:", r.Skipped)
-	if len(r.Remaining) > 0 {
-		fmt.Fprintln(w, e.style().caution(e.name(r.subject)+" still has access:"))
-	}
-	for _, route := range r.Remaining {
-		e.prose(w, 2, fmt.Sprintf("%s by %s", route.Rights, route.Path))
-		e.writeRepair(w, 4, words.Repair{Text: "To end it", Command: route.Command})
-	}
-}
-
-func (e *env) writeOps(w io.Writer, title string, ops []toldOp) {
-	if len(ops) == 0 {
-		return
-	}
-	fmt.Fprintln(w, title)
-	for _, op := range ops[:min(len(ops), maxListed)] {
-		e.prose(w, 2, op.String())
-	}
-	writeMore(w, len(ops))
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"os"
 	"strings"
@@ -137,71 +136,4 @@ func (e *env) inspect(ctx context.Context, look func(*graph.View) error, options
 		return err
 	}
 	return r.Inspect(ctx, look, options...)
-}
-
-// knownAgents lists the agents beyond the address book that a prefix may mean.
-func (e *env) knownAgents(ctx context.Context) (ids []agent.ID, err error) {
-	if !e.hasStore() {
-		return nil, nil
-	}
-	err = e.inspect(ctx, func(view *graph.View) error {
-		ids = view.Agents()
-		return nil
-	})
-	return ids, err
-}
-
-// resolveAll is resolve for several agents.
-func (e *env) resolveAll(ctx context.Context, texts ...string) ([]agent.ID, error) {
-	ids := make([]agent.ID, len(texts))
-	for i, text := range texts {
-		var err error
-		if ids[i], err = e.resolve(ctx, text); err != nil {
-			return nil, err
-		}
-	}
-	return ids, nil
-}
-
-// resolveOp finds the op whose id starts with the given digits.
-func (e *env) resolveOp(ctx context.Context, text string) (kith.OpID, error) {
-	prefix := strings.ToLower(strings.TrimSpace(text))
-	if !isOpPrefix(prefix) {
-		return kith.OpID{}, hint.With(fmt.Errorf("%.80q is not an op id", text),
-			"give at least %d of the hexadecimal digits that 'kith log TARGET' shows", minOpPrefix)
-	}
-	var matches []kith.OpID
-	err := e.inspect(ctx, func(view *graph.View) error {
-		for index := range view.Len() {
-			if id := view.IDAt(index); strings.HasPrefix(id.String(), prefix) {
-				matches = append(matches, id)
-			}
-		}
-		return nil
-	})
-	switch {
-	case err != nil:
-		return kith.OpID{}, err
-	case len(matches) == 0:
-		return kith.OpID{}, hint.With(fmt.Errorf("no op here starts with %s", prefix), "list them with: kith log TARGET")
-	case len(matches) > 1:
-		return kith.OpID{}, hint.With(fmt.Errorf("%s is ambiguous: %d ops start with it", prefix, len(matches)),
-			"type more of it; two of them are %s and %s", matches[0], matches[1])
-	}
-	return matches[0], nil
-}
-
-func isOpPrefix(text string) bool {
-	return len(text) >= minOpPrefix && len(text) <= 2*len(kith.OpID{}) && strings.Trim(strings.ToLower(text), "0123456789abcdef") == ""
-}
-
-func (e *env) resolveOps(ctx context.Context, texts []string) ([]kith.OpID, error) {
-	ids := make([]kith.OpID, len(texts))
-	for i, text := range texts {
-		var err error
-		if ids[i], err = e.resolveOp(ctx, text); err != nil {
-			return nil, err
-		}
-	}
-	return ids, nil
 }

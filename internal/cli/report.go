@@ -3,6 +3,7 @@ package cli
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/csv"
 	"io"
@@ -14,8 +15,6 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/safetext"
 )
-
-func init() { register(groupAsk, newReportCommand) }
 
 func newReportCommand(e *env) *cobra.Command {
 	var ids bool
@@ -85,7 +84,7 @@ func (a accessReview) label(id kith.ID) *reviewLabel {
 	label := a.labels[id]
 	if label == nil {
 		label = &reviewLabel{named: a.name(id)}
-		label.cell = safetext.Cell(label.String())
+		label.cell = safetext.Cell(cmp.Or(label.Name, label.ID.String()))
 		a.labels[id] = label
 	}
 	return label

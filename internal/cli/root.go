@@ -1,5 +1,5 @@
-// Package cli is the kith command. Each command lives in a file of its own,
-// registers itself, and reaches the home, the replica and the user through env.
+// Package cli is the kith command. Each command reaches the home, the replica
+// and the user through env.
 package cli
 
 import (
@@ -27,39 +27,38 @@ const (
 // errNo ends a command that has printed a plain no: exit status 1, and no message.
 var errNo = errors.New("no")
 
-// A helpGroup is a heading in the list of commands.
-type helpGroup string
-
-const (
-	groupStart    helpGroup = "Get started:"
-	groupIdentity helpGroup = "Names and keys:"
-	groupChange   helpGroup = "Change who may do what:"
-	groupInvite   helpGroup = "Invite, join and leave:"
-	groupAsk      helpGroup = "Ask and inspect:"
-	groupContent  helpGroup = "Content:"
-	groupSync     helpGroup = "Sync and share:"
-	groupTools    helpGroup = "Tools:"
-)
-
-var helpGroups = []helpGroup{groupStart, groupIdentity, groupChange, groupInvite, groupAsk, groupContent, groupSync, groupTools}
-
 type builder func(*env) *cobra.Command
 
-var (
-	commands = map[helpGroup][]builder{}
-	// extensions change commands that other files define, by their path.
-	extensions = map[string][]func(*env, *cobra.Command){}
-)
-
-// register adds commands to kith. Call it from an init function.
-func register(group helpGroup, build ...builder) {
-	commands[group] = append(commands[group], build...)
+type commandGroup struct {
+	heading  string
+	builders []builder
 }
 
-// extend adds flags or subcommands to the command at a path such as "alias",
-// or to kith itself if the path is empty. Call it from an init function.
-func extend(path string, change func(*env, *cobra.Command)) {
-	extensions[path] = append(extensions[path], change)
+// toolsHeading is also where cobra's own commands are listed.
+const toolsHeading = "Tools:"
+
+// commands is the whole command line, under the headings of its help.
+func commands() []commandGroup {
+	return []commandGroup{
+		{"Get started:", []builder{newInitCommand, newCreateCommand, newDemoCommand}},
+		{"Names and keys:", []builder{newAliasCommand, newCardCommand, newDeviceCommand, newKeyCommand, newRecoverCommand, newWhoamiCommand}},
+		{"Change who may do what:", []builder{newAddCommand, newApplyCommand, newDelegateCommand, newRemoveCommand, newRevokeCommand, newVouchCommand}},
+		{"Invite, join and leave:", []builder{
+			newAcceptCommand, newBanCommand, newDemoteCommand, newInviteCommand, newJoinCommand,
+			newLeaveCommand, newLimitCommand, newPromoteCommand, newRosterCommand, newUnbanCommand,
+		}},
+		{"Ask and inspect:", []builder{
+			newCheckCommand, newGraphCommand, newLogCommand, newMembersCommand, newReachCommand,
+			newReportCommand, newStatusCommand, newUICommand, newWhyCommand,
+		}},
+		{"Content:", []builder{newReadCommand, newRotateCommand, newWriteCommand}},
+		{"Sync and share:", []builder{
+			newExportCommand, newImportCommand, newPeersCommand, newProveCommand, newServeCommand, newSyncCommand, newVerifyCommand,
+		}},
+		{toolsHeading, []builder{
+			newAPICommand, newDirectoryCommand, newFsckCommand, newGitCommand, newSalvageCommand, newScenarioCommand, newVersionCommand,
+		}},
+	}
 }
 
 // Main runs the command in os.Args and returns its exit status.
@@ -128,28 +127,23 @@ done or allowed, 1 for a plain no, and 2 for an error.`,
 	_ = root.MarkPersistentFlagDirname("home")
 	_ = root.RegisterFlagCompletionFunc("as", e.completeKeys)
 
-	for _, group := range helpGroups {
-		if len(commands[group]) > 0 {
-			root.AddGroup(&cobra.Group{ID: string(group), Title: string(group)})
-		}
-		for _, build := range commands[group] {
+	for _, group := range commands() {
+		root.AddGroup(&cobra.Group{ID: group.heading, Title: group.heading})
+		for _, build := range group.builders {
 			cmd := build(e)
-			cmd.GroupID = string(group)
+			cmd.GroupID = group.heading
 			root.AddCommand(cmd)
 		}
 	}
-	root.SetHelpCommandGroupID(string(groupTools))
-	root.SetCompletionCommandGroupID(string(groupTools))
-	finish(e, root)
+	root.SetHelpCommandGroupID(toolsHeading)
+	root.SetCompletionCommandGroupID(toolsHeading)
+	checkArgs(root)
 	return root
 }
 
-// finish applies extensions, and makes a command that only holds subcommands
-// fail on an unknown one, where cobra would print help and succeed.
-func finish(e *env, cmd *cobra.Command) {
-	for _, change := range extensions[strings.TrimSpace(strings.TrimPrefix(cmd.CommandPath(), "kith"))] {
-		change(e, cmd)
-	}
+// checkArgs has each command check its arguments against its usage line. One that
+// only holds subcommands fails on an unknown one, where cobra would print help and succeed.
+func checkArgs(cmd *cobra.Command) {
 	if !cmd.Runnable() {
 		cmd.SuggestionsMinimumDistance = 2
 		cmd.Args = unknownCommand
@@ -159,7 +153,7 @@ func finish(e *env, cmd *cobra.Command) {
 		cmd.Args = argsFromUse
 	}
 	for _, sub := range cmd.Commands() {
-		finish(e, sub)
+		checkArgs(sub)
 	}
 }
 

@@ -15,11 +15,6 @@ import (
 	"github.com/kith/kith/internal/words"
 )
 
-func init() {
-	register(groupInvite, newRosterCommand)
-	statusSections = append(statusSections, racedInvitations)
-}
-
 type rosterEntry struct {
 	named
 	State    graph.State `json:"state"`
@@ -119,18 +114,13 @@ func (e *env) writeRoster(w io.Writer, roster rosterReport) {
 }
 
 // racedInvitations tells managers of each link for one use that was used more than once.
-func racedInvitations(ctx context.Context, e *env) (statusSection, error) {
-	section := statusSection{Title: "Invitations"}
-	r, err := e.reader(ctx)
-	if err != nil {
-		return section, err
-	}
+func (e *env) racedInvitations(ctx context.Context, r *kith.Replica) (concerns []words.Concern, err error) {
 	all, err := r.Invitations(ctx)
 	for _, i := range all {
 		if manages, _ := r.Check(ctx, i.Grant.Group, r.Device(), kith.Manage); !i.Raced() || !manages && i.Grant.Author != r.Device() {
 			continue
 		}
-		item := statusItem{Attention: true, key: fmt.Sprintf("race %s %d", i.Grant.ID, len(i.Uses))}
+		item := words.Concern{Attention: true, Key: fmt.Sprintf("race %s %d", i.Grant.ID, len(i.Uses))}
 		var users []string
 		for _, use := range i.Uses {
 			outcome := "in"
@@ -142,11 +132,11 @@ func racedInvitations(ctx context.Context, e *env) (statusSection, error) {
 				users = append(users, e.name(use.Subject)+" (removed)")
 				continue
 			}
-			users, item.Choices = append(users, fmt.Sprintf("%s (%s)", e.name(use.Subject), outcome)), append(item.Choices, repair)
+			users, item.Repairs = append(users, fmt.Sprintf("%s (%s)", e.name(use.Subject), outcome)), append(item.Repairs, repair)
 		}
 		item.Text = fmt.Sprintf("The link %s to %s was for one use, but several raced to use it: %s. It may have leaked.",
 			i.Grant.ID.Short(), e.name(i.Grant.Group), strings.Join(users, ", "))
-		section.Items = append(section.Items, item)
+		concerns = append(concerns, item)
 	}
-	return section, err
+	return concerns, err
 }

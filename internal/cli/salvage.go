@@ -24,8 +24,6 @@ import (
 	"github.com/kith/kith/store/bolt"
 )
 
-func init() { register(groupTools, newSalvageCommand) }
-
 type salvageResult struct {
 	Damaged bool `json:"damaged"`
 	// Kept ops are in the new store, Waiting ones until the lost ops that they

@@ -14,8 +14,6 @@ import (
 	"github.com/kith/kith/internal/scenario"
 )
 
-func init() { register(groupTools, newScenarioCommand) }
-
 func newScenarioCommand(e *env) *cobra.Command {
 	var seed int64
 	cmd := &cobra.Command{

@@ -19,8 +19,6 @@ import (
 	"github.com/kith/kith/sync/p2p"
 )
 
-func init() { register(groupSync, newServeCommand) }
-
 // tendInterval is how often a node does what time alone makes due, such as ending expired grants.
 const tendInterval = 30 * time.Second
 
@@ -39,20 +37,16 @@ type serveReady struct {
 	HTTP  string   `json:"http,omitempty"`
 }
 
-// serveParts holds further services of the serve command. Each adds its flags
-// and returns what starts it. It must stop when the context ends.
-var serveParts []func(*env, *cobra.Command) (start func(context.Context, *serving) error)
-
 type serveFlags struct {
 	config            p2p.Config
 	peers, allow      []string
 	quota, guestQuota string
 	logLevel          string
+	http              httpFlags
 }
 
 func newServeCommand(e *env) *cobra.Command {
 	var f serveFlags
-	var parts []func(context.Context, *serving) error
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run a node that peers sync with",
@@ -64,8 +58,14 @@ Without --listen only this machine can connect. Give a node pull on a group and
 it keeps that group and its documents for the members, without reading them.`,
 		Example: `  kith serve --listen :4740
   kith serve --listen :4740 --allow staff --relay
-  kith serve --via /dns/kith.example.org/tcp/4740/p2p/12D3KooW…`,
-		RunE: func(cmd *cobra.Command, _ []string) error { return e.serve(cmd.Context(), &f, parts) },
+  kith serve --via /dns/kith.example.org/tcp/4740/p2p/12D3KooW…
+  kith serve --http 8080`,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := f.http.check(cmd); err != nil {
+				return err
+			}
+			return e.serve(cmd.Context(), &f)
+		},
 	}
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.config.Listen, "listen", nil, "listen on this `address`: a multiaddr, or HOST:PORT for TCP and QUIC (default 127.0.0.1:"+defaultPort+")")
@@ -80,13 +80,11 @@ it keeps that group and its documents for the members, without reading them.`,
 	flags.BoolVar(&f.config.PortMap, "port-map", false, "ask the router to forward the ports (UPnP, NAT-PMP)")
 	flags.StringVar(&f.logLevel, "log-level", "info", "log from this `level` up: debug, info, warn or error")
 	_ = cmd.RegisterFlagCompletionFunc("allow", e.completeAgents(1))
-	for _, part := range serveParts {
-		parts = append(parts, part(e, cmd))
-	}
+	f.http.addTo(cmd)
 	return cmd
 }
 
-func (e *env) serve(ctx context.Context, f *serveFlags, parts []func(context.Context, *serving) error) error {
+func (e *env) serve(ctx context.Context, f *serveFlags) error {
 	log, err := e.serveLogger(f.logLevel)
 	if err != nil {
 		return err
@@ -115,10 +113,8 @@ func (e *env) serve(ctx context.Context, f *serveFlags, parts []func(context.Con
 	defer stop()
 	s := &serving{replica: replica, node: node, log: log, ready: serveReady{Addrs: node.Addrs()}}
 	s.tasks, running = errgroup.WithContext(running)
-	for _, start := range parts {
-		if err == nil {
-			err = start(running, s)
-		}
+	if f.http.address != "" {
+		err = e.serveHTTP(running, &f.http, s)
 	}
 	if err == nil {
 		err = e.announce(s.ready, len(f.config.Listen)+len(f.config.Via) == 0)

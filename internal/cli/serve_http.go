@@ -7,34 +7,22 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith/internal/evm/rpc"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/server"
 )
-
-func init() { serveParts = append(serveParts, newHTTPPart) }
-
-// An httpMount adds flags to serve, and routes to its HTTP API.
-type httpMount struct {
-	flags func(*cobra.Command)
-	mount func(cmd *cobra.Command, s *server.Server, chains rpc.Endpoints) error
-}
-
-var httpMounts []httpMount
 
 type httpFlags struct {
 	address, certFile, keyFile string
 	proxies, chains            []string
 	config                     server.Config
+	repos                      repoFlags
 }
 
-func newHTTPPart(_ *env, cmd *cobra.Command) func(context.Context, *serving) error {
-	var f httpFlags
+func (f *httpFlags) addTo(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.address, "http", "", "also serve the signed HTTP API at this `address`: PORT (this machine only), :PORT or HOST:PORT")
 	flags.StringArrayVar(&f.config.URLs, "http-url", nil, "the `URL` that callers use, if it has a name or a proxy stands between")
@@ -44,24 +32,23 @@ func newHTTPPart(_ *env, cmd *cobra.Command) func(context.Context, *serving) err
 	flags.StringArrayVar(&f.proxies, "http-proxy", nil, "believe X-Forwarded-For from this `address` or range")
 	flags.IntVar(&f.config.Rate, "http-rate", server.DefaultRate, "the `number` of requests that one address may make each second")
 	flags.StringArrayVar(&f.chains, "rpc", nil, "ask contracts on a chain through this endpoint, as `CHAIN=URL` (or KITH_RPC)")
-	for _, m := range httpMounts {
-		m.flags(cmd)
-	}
-	cmd.Example += "\n  kith serve --http 8080"
-	return func(ctx context.Context, s *serving) error {
-		if f.address != "" {
-			return f.start(ctx, cmd, s)
-		}
-		for _, name := range []string{"http", "http-url", "http-cert", "http-key", "http-origin", "http-proxy", "http-rate", "rpc"} {
-			if flags.Changed(name) {
-				return hint.With(fmt.Errorf("--%s needs an address for the HTTP API", name), "add one, such as --http 8080")
-			}
-		}
-		return nil
-	}
+	f.repos.addTo(cmd)
 }
 
-func (f *httpFlags) start(ctx context.Context, cmd *cobra.Command, s *serving) error {
+// check refuses flags that would do nothing.
+func (f *httpFlags) check(cmd *cobra.Command) error {
+	for _, name := range []string{"repo", "http", "http-url", "http-cert", "http-key", "http-origin", "http-proxy", "http-rate", "rpc"} {
+		if f.address == "" && cmd.Flags().Changed(name) {
+			return hint.With(fmt.Errorf("--%s needs an address for the HTTP API", name), "add one, such as --http 8080")
+		}
+	}
+	if len(f.repos.files) == 0 && (f.repos.readers != "" || len(f.repos.hosts) > 0) {
+		return hint.With(errors.New("--repo-readers and --allow-host are for files of groups"), "name one with --repo OWNER/REPO=FILE")
+	}
+	return nil
+}
+
+func (e *env) serveHTTP(ctx context.Context, f *httpFlags, s *serving) error {
 	config, err := f.serverConfig()
 	if err != nil {
 		return err
@@ -71,10 +58,8 @@ func (f *httpFlags) start(ctx context.Context, cmd *cobra.Command, s *serving) e
 	if err != nil {
 		return err
 	}
-	for _, m := range httpMounts {
-		if err := m.mount(cmd, api, config.Chains); err != nil {
-			return err
-		}
+	if err := e.serveRepos(ctx, &f.repos, api, config.Chains); err != nil {
+		return err
 	}
 	listener, err := listenHTTP(f.address)
 	if err != nil {
@@ -117,11 +102,7 @@ func (f *httpFlags) serverConfig() (config server.Config, err error) {
 	if config.TLS, err = f.tlsConfig(); err != nil {
 		return config, err
 	}
-	chains := f.chains
-	if len(chains) == 0 {
-		chains = strings.FieldsFunc(os.Getenv("KITH_RPC"), func(r rune) bool { return r == ',' })
-	}
-	config.Chains, err = rpc.ParseEndpoints(chains)
+	config.Chains, err = rpcEndpoints(f.chains)
 	return config, err
 }
 

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"runtime"
 
 	"github.com/spf13/cobra"
 
@@ -17,8 +15,6 @@ import (
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/words"
 )
-
-func init() { register(groupAsk, newStatusCommand) }
 
 type statusResult struct {
 	ID        kith.ID `json:"id,omitzero"`
@@ -35,6 +31,24 @@ type statusResult struct {
 	Sections  []statusSection `json:"sections"`
 }
 
+type statusSection struct {
+	Title string       `json:"title"`
+	Items []statusItem `json:"items"`
+}
+
+type statusItem struct {
+	Text string `json:"text"`
+	// Repair is the command of the first choice.
+	Repair string `json:"repair,omitempty"`
+	// Choices holds each command that puts the matter right, with when to use it.
+	Choices []words.Repair `json:"choices,omitempty"`
+	// Attention is false for what is only good to know.
+	Attention bool `json:"attention"`
+
+	// key, if set, lets the user dismiss the item.
+	key string
+}
+
 func newStatusCommand(e *env) *cobra.Command {
 	var all, dismiss bool
 	cmd := &cobra.Command{
@@ -45,6 +59,7 @@ work that turned void, ops that wait for others, groups without a manager, and
 grants that are about to end.`,
 		Example: "  kith status\n  kith status --dismiss\n  kith status --all --json",
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			e.learnDocumentNames(cmd.Context()) // A node that serves this home may have brought some.
 			status, err := e.gatherStatus(cmd.Context())
 			if err != nil {
 				return err
@@ -146,15 +161,9 @@ func (e *env) gatherStatus(ctx context.Context) (s statusResult, err error) {
 	if err != nil {
 		return s, err
 	}
-	s.Sections = append(s.Sections, e.waitingSection(held), e.homeSection())
-	for _, more := range statusSections {
-		section, err := more(ctx, e)
-		if err != nil {
-			return s, err
-		}
-		s.Sections = append(s.Sections, section)
-	}
-	return s, nil
+	races, err := e.racedInvitations(ctx, r)
+	s.Sections = append(s.Sections, e.waitingSection(held), e.homeSection(), concernSection("Invitations", races))
+	return s, err
 }
 
 func concernSection(title string, concerns []words.Concern) statusSection {
@@ -193,43 +202,6 @@ func (e *env) waitingSection(held kith.Status) statusSection {
 	return concernSection("Waiting", concerns)
 }
 
-func (e *env) homeSection() statusSection {
-	concerns := e.keyConcerns()
-	if path := e.openHome.Path(recoveryFileName); home.IsKeyFile(path) {
-		concerns = append(concerns, words.Concern{
-			Text: fmt.Sprintf("Your recovery key is still at %s. Move it offline: here, it is lost or stolen along with this device.", path),
-			Key:  "recovery key",
-		})
-	}
-	return concernSection("Keys", concerns)
-}
-
-// keyConcerns tells of key files that are damaged or that other users can read.
-func (e *env) keyConcerns() (concerns []words.Concern) {
-	files, err := e.openHome.Keys()
-	if err != nil {
-		return []words.Concern{{Text: err.Error(), Attention: true}}
-	}
-	paths := []string{e.openHome.Path(recoveryFileName)}
-	for _, file := range files {
-		path := e.openHome.KeyPath(file.Name)
-		paths = append(paths, path)
-		if _, err := file.Unlock(""); err != nil && !file.Locked() {
-			concerns = append(concerns, words.Concern{Text: fmt.Sprintf("%s: %v.", path, err), Attention: true})
-		}
-	}
-	for _, path := range paths {
-		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o077 != 0 && runtime.GOOS != "windows" {
-			concerns = append(concerns, words.Concern{
-				Text:      fmt.Sprintf("Other users of this machine may be able to read %s.", path),
-				Repairs:   []words.Repair{{Command: "chmod 600 " + safetext.ShellWord(path)}},
-				Attention: true,
-			})
-		}
-	}
-	return concerns
-}
-
 func (e *env) writeStatus(w io.Writer, s statusResult) {
 	switch {
 	case s.ID.IsZero():
@@ -260,9 +232,6 @@ func (e *env) writeSection(w io.Writer, section statusSection) {
 	fmt.Fprintf(w, "\n%s\n", e.style().bold(safetext.Line(section.Title)))
 	for _, item := range section.Items[:min(len(section.Items), maxListed)] {
 		e.prose(w, 2, item.Text)
-		if len(item.Choices) == 0 && item.Repair != "" {
-			item.Choices = []words.Repair{{Command: item.Repair}}
-		}
 		for _, repair := range item.Choices {
 			e.writeRepair(w, 4, repair)
 		}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -20,11 +19,6 @@ import (
 	"github.com/kith/kith/sync"
 	"github.com/kith/kith/sync/p2p"
 )
-
-func init() {
-	register(groupSync, newSyncCommand)
-	beforeRemoval = append(beforeRemoval, syncBeforeRemoval)
-}
 
 const (
 	// A removal waits this long for each message of a peer, and for a connection.
@@ -72,7 +66,7 @@ address every remembered peer is synced.`,
 			if full {
 				options = append(options, sync.Full())
 			}
-			before := reachable(ctx, replica, replica.Device())
+			tellNews := e.watchSync(ctx, replica)
 			result, err := e.syncPeers(ctx, replica, peers, max(timeout, 0), options...)
 			if err != nil {
 				return err
@@ -84,10 +78,9 @@ address every remembered peer is synced.`,
 					}
 				}
 			}
+			e.learnDocumentNames(ctx)
 			err = e.printSync(result)
-			if !e.json {
-				e.noteReach(ctx, replica, before, result)
-			}
+			tellNews(result)
 			return err
 		},
 	}
@@ -96,41 +89,6 @@ address every remembered peer is synced.`,
 	cmd.Flags().BoolVar(&full, "full", false, "compare everything, ignoring what earlier syncs showed the peer to hold")
 	cmd.Flags().DurationVar(&timeout, "timeout", time.Minute, "give up on a peer that takes this long over one message")
 	return cmd
-}
-
-func reachable(ctx context.Context, replica *kith.Replica, device agent.ID) map[agent.ID]bool {
-	targets := map[agent.ID]bool{}
-	// This is only for a note, and the sync reports whatever is wrong with the replica.
-	all, _ := replica.Reach(ctx, device, kith.TimeOnly())
-	for _, access := range all {
-		targets[access.Target] = true
-	}
-	return targets
-}
-
-// noteReach tells the user what the sync changed for them, or why it may have brought nothing.
-func (e *env) noteReach(ctx context.Context, replica *kith.Replica, before map[agent.ID]bool, result syncResult) {
-	after, kept := reachable(ctx, replica, replica.Device()), 0
-	for id := range after {
-		if before[id] {
-			kept++
-		}
-	}
-	if gained := len(after) - kept; gained > 0 {
-		e.note("You can now reach %s. See: kith reach", words.Count(gained, "more target"))
-	}
-	if lost := len(before) - kept; lost > 0 {
-		e.note("You can no longer reach %s. See: kith status", words.Count(lost, "target"))
-	}
-	for _, r := range result.Peers {
-		if r.err != nil || r.OpsNew > 0 {
-			continue
-		}
-		shared := slices.ContainsFunc(slices.Collect(maps.Keys(reachable(ctx, replica, r.Peer.ID))), func(id agent.ID) bool { return after[id] })
-		if !shared {
-			e.note("You and %s share nothing. To have it keep a group of yours: kith add TARGET %s --rights pull", peerLabel(r.Peer), e.word(r.Peer.ID))
-		}
-	}
 }
 
 // reached reports whether an exchange got as far as the peer's verdict on it.
@@ -235,7 +193,7 @@ func (e *env) printSync(result syncResult) error {
 	err := e.print(result, func(w io.Writer) {
 		for _, r := range result.Peers {
 			if r.err == nil || r.OpsNew > 0 {
-				fmt.Fprintf(w, "%s: %s\n", e.style().bold(peerLabel(r.Peer)), describeSync(r.Stats))
+				fmt.Fprintf(w, "%s: %s\n", e.style().bold(r.Peer.String()), describeSync(r.Stats))
 			}
 		}
 	})
@@ -246,7 +204,7 @@ func (e *env) printSync(result syncResult) error {
 		return explainSync(failed[0].err)
 	}
 	for _, r := range failed {
-		e.warn("%s: %s", peerLabel(r.Peer), r.Error)
+		e.warn("%s: %s", r.Peer, r.Error)
 	}
 	return hint.With(fmt.Errorf("%d of %d peers did not sync", len(failed), len(result.Peers)), "drop one that is gone for good with: kith peers forget PEER")
 }
@@ -279,26 +237,25 @@ func byteSize(n int64) string {
 	return fmt.Sprintf("%.1f MB", float64(n)/1e6)
 }
 
-func syncBeforeRemoval(ctx context.Context, e *env) (synced bool, err error) {
-	replica, err := e.replica(ctx)
-	if err != nil {
-		return false, err
-	}
+// syncBeforeRemoval fetches what a removal should know of, since it voids the work
+// that it has not seen. It reports whether a peer was heard from, and only warns of a failure.
+func (e *env) syncBeforeRemoval(ctx context.Context, replica *kith.Replica) (synced bool) {
+	var result syncResult
 	peers, err := p2p.Remembered(ctx, replica)
-	if err != nil || len(peers) == 0 {
-		return false, err
+	if err == nil && len(peers) > 0 {
+		result, err = e.syncPeers(ctx, replica, peers, removalPatience)
 	}
-	result, err := e.syncPeers(ctx, replica, peers, removalPatience)
 	if err != nil {
-		return false, err
+		e.warn("%v", err)
+		return false
 	}
 	for _, r := range result.Peers {
 		if r.err == nil {
 			synced = true
-			e.note("Synced first with %s: %s", peerLabel(r.Peer), describeSync(r.Stats))
+			e.note("Synced first with %s: %s", r.Peer, describeSync(r.Stats))
 		} else {
-			err = errors.Join(err, fmt.Errorf("could not sync with %s: %s", peerLabel(r.Peer), r.Error))
+			e.warn("could not sync with %s: %s", r.Peer, r.Error)
 		}
 	}
-	return synced, err
+	return synced
 }

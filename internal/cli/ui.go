@@ -16,8 +16,6 @@ import (
 	"github.com/kith/kith/internal/inspector"
 )
 
-func init() { register(groupAsk, newUICommand) }
-
 func newUICommand(e *env) *cobra.Command {
 	var (
 		address string

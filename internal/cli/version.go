@@ -12,8 +12,6 @@ import (
 	"github.com/kith/kith/internal/home"
 )
 
-func init() { register(groupTools, newVersionCommand) }
-
 // releaseVersion is set by scripts/release, through the linker.
 var releaseVersion string
 

@@ -92,15 +92,8 @@ func (e *env) vouch(b *kith.Batch, target, author kith.ID, ops []kith.OpID, resu
 		return err
 	}
 	view = b.View()
-	for _, id := range ops {
-		op, _ := view.Op(id)
-		result.Ops = append(result.Ops, e.tell(view, op))
-	}
-	for _, id := range left {
-		if op, _ := view.Op(id); !op.Stands {
-			result.Left = append(result.Left, e.tell(view, op))
-		}
-	}
+	result.Ops = e.tellIDs(view, ops)
+	result.Left = slices.DeleteFunc(e.tellIDs(view, left), func(op toldOp) bool { return op.Stands })
 	if result.DryRun {
 		return errDryRun
 	}

@@ -1,0 +1,203 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/safetext"
+)
+
+// resolve finds the agent that the user means by an id, an alias, a card, or
+// a unique start of an id. Never call it from inside Inspect or Batch.
+func (e *env) resolve(ctx context.Context, text string) (agent.ID, error) {
+	text = strings.TrimSpace(text)
+	if home.IsCard(text) {
+		card, err := home.ParseCard(text)
+		return card.ID, err
+	}
+	id, parseErr := agent.Parse(text)
+	if parseErr == nil {
+		return id, nil
+	}
+	book, err := e.aliases()
+	if err != nil {
+		return agent.ID{}, err
+	}
+	if alias, ok := book.Lookup(text); ok {
+		return alias.ID, nil
+	}
+	prefix, isPrefix := idPrefix(text)
+	if !isPrefix && home.HasIDScheme(text) {
+		return agent.ID{}, parseErr
+	} else if !isPrefix {
+		return agent.ID{}, unknownName(book, text)
+	}
+	known, err := e.knownAgents(ctx)
+	if err != nil {
+		return agent.ID{}, err
+	}
+	for _, alias := range book.All() {
+		known = append(known, alias.ID)
+	}
+	var matches []agent.ID
+	for _, id := range known {
+		if strings.HasPrefix(foldID(id.String()), prefix) && !slices.Contains(matches, id) {
+			matches = append(matches, id)
+		}
+	}
+	switch len(matches) {
+	case 0:
+		return agent.ID{}, hint.With(fmt.Errorf("no known agent starts with %.80q", text), "as a whole id: %v", parseErr)
+	case 1:
+		return matches[0], nil
+	}
+	return agent.ID{}, hint.With(fmt.Errorf("%q is ambiguous: %d agents start with it", text, len(matches)),
+		"type more of it; two of them are %s and %s", matches[0], matches[1])
+}
+
+// resolveFlag is resolve for a flag's value, and zero if the flag was not given.
+func (e *env) resolveFlag(cmd *cobra.Command, flag, value string) (agent.ID, error) {
+	if !cmd.Flags().Changed(flag) {
+		return agent.ID{}, nil
+	}
+	return e.resolve(cmd.Context(), value)
+}
+
+// idPrefix completes the scheme of what may be the start of an id.
+func idPrefix(text string) (prefix string, ok bool) {
+	for scheme, start := range map[string]string{"did:key:": "z", "evm:": "0x"} {
+		body := strings.TrimPrefix(strings.TrimRight(text, "…."), scheme)
+		bare := strings.HasPrefix(body, "z6Mk") || strings.HasPrefix(body, "zDn") || strings.HasPrefix(body, "0x")
+		if strings.HasPrefix(body, start) && (bare || strings.HasPrefix(text, scheme)) && len(body) >= minIDPrefix {
+			return foldID(scheme + body), true
+		}
+	}
+	return "", false
+}
+
+// foldID drops the letter case of an address, where it is only a checksum.
+func foldID(text string) string {
+	if strings.HasPrefix(text, "evm:") {
+		return strings.ToLower(text)
+	}
+	return text
+}
+
+func unknownName(book *home.Aliases, text string) error {
+	err := fmt.Errorf("no agent is named %.80q", text)
+	if near := book.Nearest(text); near != "" {
+		return hint.With(err, "did you mean %s?", safetext.ShellWord(near))
+	}
+	return hint.With(err, "use an id, or name one with: kith alias add NAME ID|CARD")
+}
+
+// refuseSuggested fails if text is a name that someone else chose. Whoever
+// wrote a bundle must not decide whom the user gives a right to.
+func (e *env) refuseSuggested(text string) error {
+	book, err := e.aliases()
+	if err != nil {
+		return err
+	}
+	if alias, ok := book.Lookup(text); ok && alias.Suggested {
+		return hint.With(fmt.Errorf("the name %q was suggested by someone else, for %s", alias.Name, alias.ID),
+			"if that is the right id: kith alias accept %s", safetext.ShellWord("@"+alias.Name))
+	}
+	return nil
+}
+
+// authorityGroup resolves the name of a group that is to decide who gets in.
+func (e *env) authorityGroup(ctx context.Context, name string) (agent.ID, error) {
+	if err := e.refuseSuggested(name); err != nil {
+		return agent.ID{}, err
+	}
+	group, err := e.resolve(ctx, name)
+	if err != nil {
+		return group, err
+	}
+	replica, err := e.reader(ctx)
+	if err != nil {
+		return group, err
+	}
+	return group, replica.Inspect(ctx, func(v *graph.View) error {
+		if _, known := v.Group(group); !known {
+			return hint.With(fmt.Errorf("%s is not a group that this replica holds", e.name(group)), "bring its history here with kith sync or kith import")
+		}
+		return nil
+	})
+}
+
+// knownAgents lists the agents beyond the address book that a prefix may mean.
+func (e *env) knownAgents(ctx context.Context) (ids []agent.ID, err error) {
+	if !e.hasStore() {
+		return nil, nil
+	}
+	err = e.inspect(ctx, func(view *graph.View) error {
+		ids = view.Agents()
+		return nil
+	})
+	return ids, err
+}
+
+// resolveAll is resolve for several agents.
+func (e *env) resolveAll(ctx context.Context, texts ...string) ([]agent.ID, error) {
+	ids := make([]agent.ID, len(texts))
+	for i, text := range texts {
+		var err error
+		if ids[i], err = e.resolve(ctx, text); err != nil {
+			return nil, err
+		}
+	}
+	return ids, nil
+}
+
+// resolveOp finds the op whose id starts with the given digits.
+func (e *env) resolveOp(ctx context.Context, text string) (kith.OpID, error) {
+	prefix := strings.ToLower(strings.TrimSpace(text))
+	if !isOpPrefix(prefix) {
+		return kith.OpID{}, hint.With(fmt.Errorf("%.80q is not an op id", text),
+			"give at least %d of the hexadecimal digits that 'kith log TARGET' shows", minOpPrefix)
+	}
+	var matches []kith.OpID
+	err := e.inspect(ctx, func(view *graph.View) error {
+		for index := range view.Len() {
+			if id := view.IDAt(index); strings.HasPrefix(id.String(), prefix) {
+				matches = append(matches, id)
+			}
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return kith.OpID{}, err
+	case len(matches) == 0:
+		return kith.OpID{}, hint.With(fmt.Errorf("no op here starts with %s", prefix), "list them with: kith log TARGET")
+	case len(matches) > 1:
+		return kith.OpID{}, hint.With(fmt.Errorf("%s is ambiguous: %d ops start with it", prefix, len(matches)),
+			"type more of it; two of them are %s and %s", matches[0], matches[1])
+	}
+	return matches[0], nil
+}
+
+func isOpPrefix(text string) bool {
+	return len(text) >= minOpPrefix && len(text) <= 2*len(kith.OpID{}) && strings.Trim(strings.ToLower(text), "0123456789abcdef") == ""
+}
+
+func (e *env) resolveOps(ctx context.Context, texts []string) ([]kith.OpID, error) {
+	ids := make([]kith.OpID, len(texts))
+	for i, text := range texts {
+		var err error
+		if ids[i], err = e.resolveOp(ctx, text); err != nil {
+			return nil, err
+		}
+	}
+	return ids, nil
+}
