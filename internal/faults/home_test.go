@@ -137,8 +137,8 @@ type app struct {
 	t *testing.T
 }
 
-func newApp(t *testing.T, options ...kith.Option) app {
-	r, err := kith.Open(t.Context(), memory.New(), agent.Generate(), options...)
+func newApp(t *testing.T) app {
+	r, err := kith.Open(t.Context(), memory.New(), agent.Generate())
 	must(t, err)
 	t.Cleanup(func() { must(t, r.Close()) })
 	return app{r, t}

@@ -22,6 +22,8 @@ const (
 	actAsKith = "FAULTS_ACT_AS_KITH"
 	// fileSizeLimit, in bytes, bounds every file that the command writes.
 	fileSizeLimit = "FAULTS_FILE_SIZE_LIMIT"
+	// clockSkew is how far ahead the command's clock is, as a duration.
+	clockSkew = "FAULTS_CLOCK_SKEW"
 
 	patience = time.Minute
 )
@@ -34,6 +36,9 @@ func TestMain(m *testing.M) {
 		if err := syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: limit, Max: limit}); err != nil {
 			panic(err)
 		}
+	}
+	if skew, err := time.ParseDuration(os.Getenv(clockSkew)); err == nil {
+		os.Exit(cli.MainWithClock(func() time.Time { return time.Now().Add(skew) }))
 	}
 	os.Exit(cli.Main())
 }
