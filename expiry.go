@@ -6,6 +6,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/linknote"
 )
 
 // expire acts only in Tend, which follows a sync, since a removal voids the work
@@ -22,9 +23,9 @@ func (b *Batch) expire() error {
 // lying author can still use an expired grant by claiming an earlier time.
 func (b *Batch) closeWhatHasEnded(chosen func(graph.OpInfo) bool) error {
 	candidates := b.view().Annotated(func(grant graph.Terms) bool {
-		terms, isLink := readLinkTerms(grant.Note, grant.Caveats)
-		expired := !terms.expires.IsZero() && !b.now.Before(terms.expires)
-		return isLink && (expired || terms.once) || expired && grant.Left != None
+		terms, isLink := linknote.Read(grant.Note, grant.Caveats)
+		expired := !terms.Expires.IsZero() && !b.now.Before(terms.Expires)
+		return isLink && (expired || terms.Once) || expired && grant.Left != None
 	})
 	for _, grant := range candidates {
 		if !chosen(grant) || !b.shouldClose(grant) {
@@ -48,7 +49,7 @@ func (b *Batch) shouldClose(grant graph.OpInfo) bool {
 	if !own && !view.Holds(grant.Group, b.r.Device(), Manage, b.query()) {
 		return false
 	}
-	if !isLink(grant) {
+	if !linknote.IsLink(grant) {
 		return grant.Expired(b.now.Unix())
 	}
 	return invitationOf(view, grant, b.now).expired(b.now) || len(authOpsThrough(view, grant)) > 0
@@ -61,7 +62,7 @@ func authOpsThrough(view *graph.View, grant graph.OpInfo) []graph.OpInfo {
 // misusesOf returns what was done with a link other than joining by it. A revoke
 // accepts all that it has seen, and one made unasked must not accept those.
 func misusesOf(view *graph.View, link graph.OpInfo) (misuses []OpID) {
-	if !isLink(link) {
+	if !linknote.IsLink(link) {
 		return nil
 	}
 	ops := authOpsThrough(view, link)

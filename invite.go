@@ -4,42 +4,23 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/linknote"
 	"github.com/kith/kith/internal/share"
 )
 
-// An invitation is a delegate to a fresh key. It is not an add, which would
-// outlast its author and let a removed member back in by its own link.
-//
-// The grant's note marks it. A grant of manage can have no caveat, so its expiry
-// follows in the note, as in "link-once until 1800000000".
-const (
-	linkNote     = "link"
-	onceLinkNote = "link-once"
-	noteUntil    = " until "
-)
-
-type linkTerms struct {
-	once    bool
-	expires time.Time
-}
-
 // An InviteOption limits an invitation.
-type InviteOption func(*linkTerms)
+type InviteOption func(*linknote.Terms)
 
 // Once makes an invitation for one use. The first manager to see it used closes
 // it; until then a second newcomer can race the first. See [Invitation.Raced].
-func Once() InviteOption { return func(t *linkTerms) { t.once = true } }
+func Once() InviteOption { return func(t *linknote.Terms) { t.Once = true } }
 
 // Expires ends an invitation at a time. Those who joined stay.
-func Expires(end time.Time) InviteOption { return func(t *linkTerms) { t.expires = end } }
+func Expires(end time.Time) InviteOption { return func(t *linknote.Terms) { t.Expires = end } }
 
 // An Invitation is what a group's ops say about one link. To close it, give its
 // Grant to [Replica.Revoke]; those who have joined stay.
@@ -65,7 +46,7 @@ func (i Invitation) expired(now time.Time) bool { return !i.Expires.IsZero() && 
 // the link ends if it loses them. Set [Link.Peers] before handing it out, and
 // see that they have this replica's ops.
 func (r *Replica) Invite(ctx context.Context, group ID, rights Rights, options ...InviteOption) (Link, Invitation, error) {
-	var terms linkTerms
+	var terms linknote.Terms
 	for _, option := range options {
 		option(&terms)
 	}
@@ -74,7 +55,8 @@ func (r *Replica) Invite(ctx context.Context, group ID, rights Rights, options .
 	}
 	link := Link{Target: group, Key: agent.Generate(), Rights: rights}
 	invitation, err := batchOf(ctx, r, func(b *Batch) (Invitation, error) {
-		id, err := b.Delegate(group, link.Key.ID(), rights.With(Admit), terms.grantOptions(rights)...)
+		// An add would outlast its author, and let a removed member back in by its own link.
+		id, err := b.Delegate(group, link.Key.ID(), rights.With(Admit), linkOptions(terms, rights)...)
 		if err != nil {
 			return Invitation{}, err
 		}
@@ -99,40 +81,17 @@ func (r *Replica) InviteDevice(ctx context.Context, options ...InviteOption) (Li
 	return link, invitation, err
 }
 
-func (t linkTerms) grantOptions(rights Rights) []GrantOption {
-	note := linkNote
-	if t.once {
-		note = onceLinkNote
-	}
-	switch {
-	case t.expires.IsZero():
+func linkOptions(terms linknote.Terms, rights Rights) []GrantOption {
+	note, until := terms.Note(rights)
+	if until.IsZero() {
 		return []GrantOption{Note(note)}
-	case rights.Has(Manage):
-		return []GrantOption{Note(note + noteUntil + strconv.FormatInt(t.expires.Unix(), 10))}
 	}
-	return []GrantOption{Note(note), Until(t.expires)}
-}
-
-// readLinkTerms reports whether a grant's note marks it as an invitation.
-func readLinkTerms(note string, caveats []capability.Caveat) (terms linkTerms, isLink bool) {
-	kind, until, _ := strings.Cut(note, noteUntil)
-	if end, expires := capability.Expiry(caveats); expires {
-		terms.expires = time.Unix(end, 0)
-	} else if end, err := strconv.ParseInt(until, 10, 64); err == nil {
-		terms.expires = time.Unix(end, 0)
-	}
-	terms.once = kind == onceLinkNote
-	return terms, terms.once || kind == linkNote
-}
-
-func isLink(grant graph.OpInfo) bool {
-	_, noted := readLinkTerms(grant.Note, nil)
-	return noted && grant.Action == authop.Delegate
+	return []GrantOption{Note(note), Until(until)}
 }
 
 func invitationOf(view *graph.View, grant graph.OpInfo, now time.Time) Invitation {
-	terms, _ := readLinkTerms(grant.Note, grant.Caveats)
-	i := Invitation{Grant: grant, Once: terms.once, Expires: terms.expires, Uses: []graph.OpInfo{}}
+	terms, _ := linknote.Read(grant.Note, grant.Caveats)
+	i := Invitation{Grant: grant, Once: terms.Once, Expires: terms.Expires, Uses: []graph.OpInfo{}}
 	for _, op := range view.Through(grant.ID) {
 		if op.Action.IsGrant() {
 			i.Uses = append(i.Uses, op)
@@ -153,8 +112,12 @@ func (r *Replica) Invitations(ctx context.Context, groups ...ID) ([]Invitation, 
 				return err
 			}
 		}
-		for _, grant := range view.Annotated(func(grant graph.Terms) bool { return strings.HasPrefix(grant.Note, linkNote) }) {
-			if isLink(grant) && (len(groups) == 0 || slices.Contains(groups, grant.Group)) {
+		marked := view.Annotated(func(grant graph.Terms) bool {
+			_, marked := linknote.Read(grant.Note, nil)
+			return marked
+		})
+		for _, grant := range marked {
+			if linknote.IsLink(grant) && (len(groups) == 0 || slices.Contains(groups, grant.Group)) {
 				all = append(all, invitationOf(view, grant, r.clock()))
 			}
 		}

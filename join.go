@@ -10,6 +10,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/linknote"
 )
 
 // A Preset says what anyone at all may do in a new document.
@@ -113,11 +114,11 @@ func (b *Batch) enter(link Link, newcomer ID) error {
 // member, or former one, can sign a grant to that key that looks like a closed link.
 func whyAllClosed(view *graph.View, link Link, now time.Time) (first string) {
 	for _, grant := range view.Grants(link.Target, link.Key.ID()) {
-		if !isLink(grant) && !grant.Left.Has(Admit) {
+		if !linknote.IsLink(grant) && !grant.Left.Has(Admit) {
 			continue
 		}
 		why := ""
-		if isLink(grant) {
+		if linknote.IsLink(grant) {
 			why = whyClosed(invitationOf(view, grant, now), now)
 		}
 		if why == "" {

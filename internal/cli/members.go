@@ -10,7 +10,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/words"
+	"github.com/kith/kith/internal/linknote"
 )
 
 // A holding is one line of a list of members, or of what an agent reaches.
@@ -126,7 +126,7 @@ func rightsByAgent(list []graph.Access) map[kith.ID]kith.Rights {
 func (e *env) grantNotes(view *graph.View, grant graph.OpInfo, oneOfSeveral bool) []string {
 	t := e.teller(view)
 	note := t.Limits(grant)
-	if words.IsLink(grant) {
+	if linknote.IsLink(grant) {
 		note = strings.TrimSpace("invitation link made by " + t.Author(grant) + " " + note)
 	} else if grant.Action == authop.Delegate {
 		note = strings.TrimSpace("delegated by " + t.Author(grant) + " " + note)

@@ -12,6 +12,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/linknote"
 	"github.com/kith/kith/internal/words"
 )
 
@@ -70,16 +71,21 @@ func (e *env) rosterOf(ctx context.Context, target kith.ID, all bool) (rosterRep
 		return result, err
 	}
 	links := map[kith.ID]bool{}
-	for _, i := range result.Invitations {
-		links[i.Grant.Subject] = true
+	err = r.Inspect(ctx, func(view *graph.View) error {
+		for _, i := range result.Invitations {
+			// A note is anybody's to write, so a key that ever had another grant is listed as a member too.
+			links[i.Grant.Subject] = !slices.ContainsFunc(view.Grants(target, i.Grant.Subject), func(g graph.OpInfo) bool { return !linknote.IsLink(g) })
+		}
+		return nil
+	})
+	if err != nil {
+		return result, err
 	}
 	for _, m := range members {
-		// A note is anybody's to write, so a key with another grant is listed as a member too.
-		isLink := links[m.Agent] && len(m.Grants) <= 1 && !slices.ContainsFunc(m.Grants, func(g graph.OpInfo) bool { return g.Note == "" })
 		switch {
 		case m.Agent == agent.Anyone().ID():
 			result.Anyone = m.Granted
-		case !isLink && (all || m.State != graph.Removed):
+		case (!links[m.Agent] || m.Banned) && (all || m.State != graph.Removed):
 			result.Members = append(result.Members, rosterEntry{e.named(m.Agent), m.State, m.Granted.Has(kith.Manage), m.Granted, m.Granted & m.Consent})
 		}
 	}

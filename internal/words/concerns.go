@@ -9,6 +9,8 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/linknote"
+	"github.com/kith/kith/internal/share"
 )
 
 // A Concern is something in a view that its user should know of.
@@ -45,7 +47,9 @@ func (t Teller) Removed(now time.Time, agents ...agent.ID) (concerns []Concern) 
 }
 
 func queryAt(now time.Time) graph.Query {
-	return graph.Query{Granted: true, Context: capability.Context{Time: now.Unix(), TimeOnly: true}}
+	q := share.Query(now.Unix())
+	q.Granted = true
+	return q
 }
 
 func (t Teller) lastCut(grant graph.OpInfo) (graph.OpInfo, bool) {
@@ -220,7 +224,7 @@ func (t Teller) Expiring(now time.Time, person, device agent.ID) (concerns []Con
 		for _, member := range t.View.Roster(group, later) {
 			for _, grant := range member.Grants {
 				end, expires := capability.Expiry(grant.Caveats)
-				if !expires || end > q.Time+notice || end < q.Time-notice || member.Granted.Covers(grant.Left) || grant.Note != "" {
+				if !expires || end > q.Time+notice || end < q.Time-notice || member.Granted.Covers(grant.Left) || linknote.IsLink(grant) {
 					continue
 				}
 				if member.Agent != person && member.Agent != device && !t.View.Holds(group, device, capability.Manage, q) {

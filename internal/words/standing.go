@@ -7,6 +7,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/linknote"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -109,7 +110,7 @@ func (t Teller) Repair(op graph.OpInfo) (Repair, bool) {
 		return t.vouch(fmt.Sprintf("To bring it back, a manager of %s runs", group), op), true
 	case op.Action.IsRemoval():
 		return t.vouch(fmt.Sprintf("To make it count after all, another manager of %s runs", group), op), true
-	case op.Action == authop.Delegate && !IsLink(op):
+	case op.Action == authop.Delegate && !linknote.IsLink(op):
 		return t.regrant(op), true
 	}
 	return Repair{}, false

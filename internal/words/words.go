@@ -15,6 +15,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/linknote"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -59,7 +60,7 @@ func (t Teller) Author(op graph.OpInfo) string {
 	}
 	if t.alias(op.Author) == "" && len(op.Route) > 0 {
 		switch last := t.op(op.Route[len(op.Route)-1]); {
-		case IsLink(last):
+		case linknote.IsLink(last):
 			return "the invitation link " + startOf(op.Author)
 		case last.Group != op.Group && t.alias(last.Group) != "":
 			return t.Name(last.Group) + "/" + startOf(op.Author)
@@ -72,13 +73,6 @@ func (t Teller) Author(op graph.OpInfo) string {
 func startOf(id agent.ID) string {
 	text := id.String()
 	return fmt.Sprintf("%.12s", text[strings.LastIndexByte(text, ':')+1:])
-}
-
-// IsLink reports whether a grant is marked as an invitation link's. Any author
-// can set that mark, so it adds to what is shown and never hides the key.
-func IsLink(grant graph.OpInfo) bool {
-	mark, _, _ := strings.Cut(grant.Note, " ")
-	return grant.Action == authop.Delegate && (mark == "link" || mark == "link-once")
 }
 
 // Time writes Unix seconds as a date and time with its zone.
@@ -118,7 +112,7 @@ func (t Teller) deed(op graph.OpInfo) string {
 	case authop.Add:
 		return fmt.Sprintf("added %s to %s with %s%s", t.Name(op.Subject), group, op.Rights, t.limitsAfterComma(op))
 	case authop.Delegate:
-		if IsLink(op) && t.alias(op.Subject) == "" {
+		if linknote.IsLink(op) && t.alias(op.Subject) == "" {
 			return fmt.Sprintf("made the invitation link %s to %s with %s%s", startOf(op.Subject), group, op.Rights, t.limitsAfterComma(op))
 		}
 		return fmt.Sprintf("delegated %s on %s to %s%s", op.Rights, group, t.Name(op.Subject), t.limitsAfterComma(op))
@@ -148,7 +142,7 @@ func (t Teller) deed(op graph.OpInfo) string {
 
 func (t Teller) removal(op graph.OpInfo) string {
 	subject, group := t.Name(op.Subject), t.Name(op.Group)
-	if op.Action == authop.Revoke && t.alias(op.Subject) == "" && IsLink(t.op(op.Grant)) {
+	if op.Action == authop.Revoke && t.alias(op.Subject) == "" && linknote.IsLink(t.op(op.Grant)) {
 		subject = "the invitation link " + startOf(op.Subject)
 	}
 	switch {
