@@ -81,5 +81,11 @@ func (a *Account) Save(ctx context.Context, entries ...store.Entry) error {
 	a.mu.Lock()
 	a.saved, a.unsaved = sum, a.unsaved.plus(usage{-adding.total, -adding.guest})
 	a.mu.Unlock()
-	return tx.Commit(ctx, nil, append(entries, store.Entry{Space: a.space, Key: []byte("bytes"), Value: value}))
+	err = tx.Commit(ctx, nil, append(entries, store.Entry{Space: a.space, Key: []byte("bytes"), Value: value}))
+	if err != nil {
+		a.mu.Lock()
+		a.saved, a.unsaved = a.saved.plus(usage{-adding.total, -adding.guest}), a.unsaved.plus(adding)
+		a.mu.Unlock()
+	}
+	return err
 }
