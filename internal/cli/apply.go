@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/home"
 	"github.com/kith/kith/internal/roster"
@@ -244,6 +245,11 @@ func (run *rosterRun) report() error {
 			result.Changed++
 		}
 		result.Changes = append(result.Changes, rosterChange{c.Row, change{run.named(c.Group), run.named(c.Member), c.From, c.To}})
+	}
+	for _, c := range plan.Changes {
+		if c.Grant && c.Member == agent.Anyone().ID() {
+			run.warn("row %d gives %s on %s to anyone, which is whoever learns its id", c.Row, c.To, run.name(c.Group))
+		}
 	}
 	for _, row := range plan.Spared {
 		run.note("Row %d would lower your own rights, and was left out. Do that with: kith remove TARGET AGENT --keep R", row)

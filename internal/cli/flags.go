@@ -24,9 +24,9 @@ func (e *env) asOfFlag(cmd *cobra.Command) queryFlags {
 		if !cmd.Flags().Changed("as-of") {
 			return nil, nil
 		}
-		when, err := parseWhen(*text, time.Now(), past)
-		if isOpPrefix(*text) {
-			// "100d" is both; it is an op only if one starts so.
+		when, err := parseWhen(*text, clock(), past)
+		// "365d" is a length even if some op starts so. An id as log prints it is an op first.
+		if isOpPrefix(*text) && (err != nil || len(*text) >= len(kith.OpID{}.Short())) {
 			id, opErr := e.resolveOp(ctx, *text)
 			if opErr == nil {
 				e.moment, err = e.opened.StoredAt(ctx, id)
@@ -46,7 +46,7 @@ func contextFlags(cmd *cobra.Command) queryFlags {
 	with := cmd.Flags().StringArray("with", nil, "a `KEY=VALUE` to test caveats against, as in path=/drafts/a")
 	return func(context.Context) (options []kith.QueryOption, err error) {
 		if cmd.Flags().Changed("at") {
-			when, err := parseWhen(*at, time.Now(), future)
+			when, err := parseWhen(*at, clock(), future)
 			if err != nil {
 				return nil, err
 			}
@@ -108,18 +108,18 @@ func (e *env) grantFlags(cmd *cobra.Command) func(context.Context) (kith.Rights,
 		}
 		// An empty value, as from an unset shell variable, must not mean "no limit".
 		if flags.Changed("scope") {
-			target, err := e.resolve(ctx, *scope)
-			if err := errors.Join(err, e.refuseSuggested(*scope)); err != nil {
+			target, err := e.resolveTrusted(ctx, *scope)
+			if err != nil {
 				return rights, nil, err
 			}
 			options = append(options, kith.Scope(target))
 		}
 		if flags.Changed("until") {
-			end, err := parseWhen(*until, time.Now(), future)
+			end, err := parseWhen(*until, clock(), ending)
 			if err != nil {
 				return rights, nil, err
 			}
-			if !end.After(time.Now()) {
+			if !end.After(clock()) {
 				e.warn("%s has passed, so this grant gives nothing now", end.Format(time.RFC3339))
 			}
 			options = append(options, kith.Until(end))

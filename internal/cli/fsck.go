@@ -4,11 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/internal/words"
+	"github.com/kith/kith/store"
 )
 
 func newFsckCommand(e *env) *cobra.Command {
@@ -33,6 +35,8 @@ address book. It changes nothing. The exit status is 1 if it finds a fault.`,
 			}
 			if errors.Is(err, kith.ErrBadLog) {
 				result.Faults = append(result.Faults, fmt.Sprintf("%v; %s.", err, e.adviceFor(err)))
+			} else if errors.Is(err, store.ErrDamaged) {
+				result.Faults = append(result.Faults, strings.Replace(err.Error(), "\nhint: ", "; ", 1)+".")
 			} else if err != nil {
 				return err
 			}

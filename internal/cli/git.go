@@ -11,10 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/directory"
-	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/gitsign"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/home"
@@ -70,27 +68,6 @@ func (e *env) gitName(ctx context.Context, id agent.ID) string {
 		return fmt.Sprintf("a device of @%s (%s)", e.name(owner), id)
 	}
 	return id.String()
-}
-
-// deviceOwner returns the named group that has the key as a direct manager, if
-// there is just one. People name a person, and it is the device that signs.
-func (e *env) deviceOwner(ctx context.Context, key agent.ID) agent.ID {
-	if !e.hasStore() {
-		return agent.ID{}
-	}
-	var owners []agent.ID
-	err := e.inspect(ctx, func(v *graph.View) error {
-		for _, id := range v.Above(key) {
-			if member, _ := v.Member(id, key, graph.Query{}); member.Granted.Has(kith.Manage) && e.alias(id) != "" {
-				owners = append(owners, id)
-			}
-		}
-		return nil
-	})
-	if err != nil || len(owners) != 1 {
-		return agent.ID{}
-	}
-	return owners[0]
 }
 
 // ownProgram returns a path for git to run kith by. One found on the PATH is

@@ -12,10 +12,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/agent"
-	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/sync"
 	"github.com/kith/kith/sync/p2p"
 )
@@ -107,10 +106,10 @@ func newDeviceCommand(e *env) *cobra.Command {
 func (e *env) makeLink(ctx context.Context, f *linkFlags, invite linkMaker) error {
 	var options []kith.InviteOption
 	if f.until != "never" {
-		end, err := parseWhen(f.until, time.Now(), future)
+		end, err := parseWhen(f.until, clock(), ending)
 		if err != nil {
 			return err
-		} else if !end.After(time.Now()) {
+		} else if !end.After(clock()) {
 			return hint.With(errors.New("that time has passed"), "give --until a time to come, such as 7d")
 		}
 		options = append(options, kith.Expires(end))
@@ -128,7 +127,7 @@ func (e *env) makeLink(ctx context.Context, f *linkFlags, invite linkMaker) erro
 		return err
 	}
 	if len(f.peers) == 0 {
-		peers = e.peersThatCarry(ctx, r, link.Target, peers)
+		peers = e.peersThatCarry(ctx, r, invitation.Grant.ID, peers)
 	}
 	for _, peer := range peers {
 		link.Peers = append(link.Peers, peer.Addr)
@@ -165,18 +164,14 @@ func peersGivenOrRemembered(ctx context.Context, r *kith.Replica, addrs []string
 	return peers, nil
 }
 
-// peersThatCarry leaves out the peers that would not be sent the target's ops.
-func (e *env) peersThatCarry(ctx context.Context, r *kith.Replica, target kith.ID, peers []p2p.Peer) []p2p.Peer {
-	err := surveyAt(ctx, r, r.Now(), func(view *graph.View, q graph.Query) error {
-		// A group's ops go to whoever may pull it or anything above it.
-		above := view.Above(target)
-		if info, _ := view.Group(target); info.Kind == authop.Document {
-			above = above[:1]
-		}
+// peersThatCarry leaves out the peers that would not be sent the invitation.
+func (e *env) peersThatCarry(ctx context.Context, r *kith.Replica, grant kith.OpID, peers []p2p.Peer) []p2p.Peer {
+	err := r.Inspect(ctx, func(view *graph.View) error {
+		index, _ := view.Index(grant)
 		peers = slices.DeleteFunc(peers, func(peer p2p.Peer) bool {
-			return !slices.ContainsFunc(above, func(id kith.ID) bool {
-				return view.Holds(id, deviceAt(peer.Addr), kith.Pull, q) || view.Holds(id, agent.Anyone().ID(), kith.Pull, q)
-			})
+			offer := share.NewOffer([]kith.ID{deviceAt(peer.Addr)}, peer.Want)
+			offer.Update(view, r.Now().Unix())
+			return !offer.Ops().Has(index)
 		})
 		return nil
 	})

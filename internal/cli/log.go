@@ -10,11 +10,12 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/keys"
 	"github.com/kith/kith/internal/safetext"
 )
 
 func newLogCommand(e *env) *cobra.Command {
-	var onlyVoid, keys bool
+	var onlyVoid, withKeys bool
 	var last uint
 	var authorText string
 	cmd := &cobra.Command{
@@ -27,7 +28,7 @@ each after all that it builds on. The times are those that the authors claimed.`
 	}
 	asOf := e.asOfFlag(cmd)
 	cmd.Flags().BoolVar(&onlyVoid, "void", false, "only the ops that are void")
-	cmd.Flags().BoolVar(&keys, "keys", false, "include the ops that share encryption keys")
+	cmd.Flags().BoolVar(&withKeys, "keys", false, "include the ops that share encryption keys, and the parts of large entries")
 	cmd.Flags().UintVarP(&last, "last", "n", 0, "only the newest `N` ops")
 	cmd.Flags().StringVar(&authorText, "author", "", "only the ops of this `agent`, or of its devices")
 	_ = cmd.RegisterFlagCompletionFunc("author", e.completeAgents(-1))
@@ -43,13 +44,14 @@ each after all that it builds on. The times are those that the authors claimed.`
 		ops := []toldOp{}
 		err = e.survey(cmd.Context(), asOf, func(view *graph.View, _ graph.Query) error {
 			indexes := slices.Concat(view.Log(target, authop.AuthLog), view.Log(target, authop.ContentLog))
-			if keys {
+			if withKeys {
 				indexes = append(indexes, view.Log(target, authop.KeyLog)...)
 			}
 			slices.Sort(indexes)
 			for _, index := range slices.Backward(indexes) {
 				op := view.OpAt(index)
-				if onlyVoid && op.Stands || !author.IsZero() && !madeBy(view, op, author) {
+				isPart := op.Action == authop.Write && !keys.IsEntry(op.Action, op.Context)
+				if isPart && !withKeys || onlyVoid && op.Stands || !author.IsZero() && !madeBy(view, op, author) {
 					continue
 				}
 				if ops = append(ops, e.tell(view, op)); uint(len(ops)) == last {

@@ -38,9 +38,7 @@ stops a key, not a person: wherever anyone may join, so may a new key.`,
 	}
 	f.addTo(cmd)
 	return e.memberCommand(cmd, func(ctx context.Context, target, member kith.ID) error {
-		err := e.runRemoval(ctx, &f, target, member, func(b *kith.Batch, options []kith.RemoveOption) (kith.Removal, error) {
-			return b.Remove(target, member, options...)
-		})
+		err := e.removeMember(ctx, &f, target, member)
 		if err == nil {
 			if open, _ := e.opened.Check(ctx, target, agent.Anyone().ID(), kith.Admit); open {
 				e.note("Anyone may join %s, so the same person can come back with another key. To close it: kith remove %s anyone", e.name(target), e.word(target))
@@ -59,7 +57,7 @@ func newUnbanCommand(e *env) *cobra.Command {
 	}
 	given := rightsFlags(cmd, "read")
 	return e.memberCommand(cmd, func(ctx context.Context, target, member kith.ID) error {
-		return e.addAgain(ctx, target, member, func(entry graph.Member) (kith.Rights, error) {
+		return e.addAgain(ctx, target, member, cmd.Flags().Arg(1), func(entry graph.Member) (kith.Rights, error) {
 			if !entry.Banned {
 				return kith.None, fmt.Errorf("%s is not banned from %s", e.name(member), e.name(target))
 			}
@@ -75,10 +73,7 @@ func newPromoteCommand(e *env) *cobra.Command {
 		Example: "  kith promote team bob",
 	}
 	return e.memberCommand(cmd, func(ctx context.Context, target, member kith.ID) error {
-		if err := e.refuseSuggested(cmd.Flags().Arg(1)); err != nil {
-			return err
-		}
-		return e.addAgain(ctx, target, member, func(entry graph.Member) (kith.Rights, error) {
+		return e.addAgain(ctx, target, member, cmd.Flags().Arg(1), func(entry graph.Member) (kith.Rights, error) {
 			switch entry.Granted {
 			case kith.Manager:
 				return kith.None, fmt.Errorf("%s already manages %s", e.name(member), e.name(target))
@@ -91,8 +86,11 @@ func newPromoteCommand(e *env) *cobra.Command {
 	})
 }
 
-// addAgain adds an agent with rights that depend on its entry in the roster.
-func (e *env) addAgain(ctx context.Context, target, member kith.ID, choose func(graph.Member) (kith.Rights, error)) error {
+// addAgain adds an agent, given as typed, with rights that depend on its entry in the roster.
+func (e *env) addAgain(ctx context.Context, target, member kith.ID, typed string, choose func(graph.Member) (kith.Rights, error)) error {
+	if err := e.refuseSuggested(typed); err != nil {
+		return err
+	}
 	r, err := e.replica(ctx)
 	if err != nil {
 		return err
@@ -138,15 +136,6 @@ func newDemoteCommand(e *env) *cobra.Command {
 			return errors.New("demote takes --rights, not --keep")
 		}
 		f.keep = rights.String()
-		return e.runRemoval(ctx, &f, target, member, func(b *kith.Batch, options []kith.RemoveOption) (kith.Removal, error) {
-			// An add through a grant that once gave manage needs manage, so the right to
-			// invite takes a grant of its own. It comes first, so that one may demote oneself.
-			if entry, _ := b.View().Member(target, member, graph.Query{}); rights.Has(kith.Admit) && entry.Granted == kith.Manager {
-				if _, err := b.Add(target, member, rights); err != nil {
-					return kith.Removal{}, err
-				}
-			}
-			return b.Remove(target, member, options...)
-		})
+		return e.removeMember(ctx, &f, target, member)
 	})
 }

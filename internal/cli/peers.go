@@ -10,9 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
-	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/sync/p2p"
@@ -103,27 +100,11 @@ func (e *env) forgetPeer(ctx context.Context, text string) error {
 	})
 }
 
-// peerName names a device by its own alias, or else by its person's: the
-// nearest group above it, if the device manages that.
+// peerName names a device by its own alias, or else by its person's.
 func (e *env) peerName(ctx context.Context, device agent.ID) named {
 	peer := e.named(device)
-	if peer.Name != "" {
-		return peer
-	}
-	var person agent.ID
-	// Without the graph the id will do.
-	_ = e.inspect(ctx, func(view *graph.View) error {
-		for _, access := range view.Reach(device, graph.Query{}) {
-			info, _ := view.Group(access.Target)
-			if info.Kind == authop.Group && access.Rights == capability.Manager && len(view.Grants(access.Target, device)) > 0 {
-				person = access.Target
-				break
-			}
-		}
-		return nil
-	})
-	if !person.IsZero() {
-		peer.Name = e.alias(person)
+	if peer.Name == "" {
+		peer.Name = e.alias(e.deviceOwner(ctx, device))
 	}
 	return peer
 }

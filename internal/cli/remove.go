@@ -73,9 +73,7 @@ first syncs with remembered peers. 'kith vouch' brings void work back.`,
 			if e.refuseSuggested(args[1]) != nil {
 				e.note("%s is a suggested name, for %s.", e.name(ids[1]), ids[1])
 			}
-			err = e.runRemoval(cmd.Context(), &f, ids[0], ids[1], func(b *kith.Batch, options []kith.RemoveOption) (kith.Removal, error) {
-				return b.Remove(ids[0], ids[1], options...)
-			})
+			err = e.removeMember(cmd.Context(), &f, ids[0], ids[1])
 			if errors.Is(err, kith.ErrNotMember) {
 				return e.notDirectMember(cmd.Context(), ids[0], ids[1])
 			}
@@ -86,6 +84,23 @@ first syncs with remembered peers. 'kith vouch' brings void work back.`,
 	cmd.Flags().BoolVar(&f.ban, "ban", false, "keep it out until a manager adds it again")
 	cmd.Flags().BoolVar(&f.contest, "contest", false, "answer your own removal by removing its author; the senior wins")
 	return cmd
+}
+
+func (e *env) removeMember(ctx context.Context, f *removalFlags, target, member kith.ID) error {
+	keep, err := capability.ParseRights(f.keep)
+	if err != nil {
+		return err
+	}
+	return e.runRemoval(ctx, f, target, member, func(b *kith.Batch, options []kith.RemoveOption) (kith.Removal, error) {
+		// An add through a grant that once gave manage needs manage, so the right to
+		// invite takes a grant of its own. It comes first, so that one may demote oneself.
+		if entry, _ := b.View().Member(target, member, graph.Query{}); keep.Has(kith.Admit) && entry.Granted == kith.Manager && !f.contest {
+			if _, err := b.Add(target, member, keep); err != nil {
+				return kith.Removal{}, err
+			}
+		}
+		return b.Remove(target, member, options...)
+	})
 }
 
 func (e *env) notDirectMember(ctx context.Context, target, subject kith.ID) error {

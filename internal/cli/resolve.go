@@ -25,6 +25,9 @@ func (e *env) resolve(ctx context.Context, text string) (agent.ID, error) {
 		return card.ID, err
 	}
 	id, parseErr := agent.Parse(text)
+	if strings.HasPrefix(text, "0x") {
+		id, parseErr = agent.Parse("evm:" + text)
+	}
 	if parseErr == nil {
 		return id, nil
 	}
@@ -114,12 +117,17 @@ func (e *env) refuseSuggested(text string) error {
 	return nil
 }
 
-// authorityGroup resolves the name of a group that is to decide who gets in.
-func (e *env) authorityGroup(ctx context.Context, name string) (agent.ID, error) {
-	if err := e.refuseSuggested(name); err != nil {
+// resolveTrusted is resolve for an agent that is about to be given or to decide something.
+func (e *env) resolveTrusted(ctx context.Context, text string) (agent.ID, error) {
+	if err := e.refuseSuggested(text); err != nil {
 		return agent.ID{}, err
 	}
-	group, err := e.resolve(ctx, name)
+	return e.resolve(ctx, text)
+}
+
+// authorityGroup resolves the name of a group that is to decide who gets in.
+func (e *env) authorityGroup(ctx context.Context, name string) (agent.ID, error) {
+	group, err := e.resolveTrusted(ctx, name)
 	if err != nil {
 		return group, err
 	}

@@ -123,7 +123,7 @@ func salvage(ctx context.Context, path string, dryRun bool) (salvageResult, erro
 			return result, err
 		}
 	}
-	return result, os.Rename(draft, path)
+	return result, home.Rename(draft, path)
 }
 
 func readWholeStore(ctx context.Context, path string) (count uint64, err error) {

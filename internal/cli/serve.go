@@ -79,7 +79,7 @@ it keeps that group and its documents for the members, without reading them.`,
 	flags.BoolVar(&f.config.MDNS, "mdns", false, "find other nodes on the local network")
 	flags.BoolVar(&f.config.PortMap, "port-map", false, "ask the router to forward the ports (UPnP, NAT-PMP)")
 	flags.StringVar(&f.logLevel, "log-level", "info", "log from this `level` up: debug, info, warn or error")
-	_ = cmd.RegisterFlagCompletionFunc("allow", e.completeAgents(1))
+	_ = cmd.RegisterFlagCompletionFunc("allow", e.completeAgents(-1))
 	f.http.addTo(cmd)
 	return cmd
 }
@@ -175,8 +175,14 @@ func (e *env) nodeConfig(ctx context.Context, f *serveFlags) (config p2p.Config,
 	if config.Sync.GuestQuota, err = parseQuota("--guest-quota", f.guestQuota); err != nil {
 		return config, err
 	}
-	config.Sync.Allow, err = e.resolveAll(ctx, f.allow...)
-	return config, err
+	for _, name := range f.allow {
+		group, err := e.resolveTrusted(ctx, name)
+		if err != nil {
+			return config, err
+		}
+		config.Sync.Allow = append(config.Sync.Allow, group)
+	}
+	return config, nil
 }
 
 func (e *env) announce(ready serveReady, localOnly bool) error {

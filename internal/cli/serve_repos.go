@@ -32,10 +32,7 @@ func (e *env) serveRepos(ctx context.Context, f *repoFlags, s *server.Server, ch
 	var readers agent.ID
 	if f.readers != "" {
 		// The group need not be here yet: a new node gets it by sync, and until then lets nobody in.
-		if err = e.refuseSuggested(f.readers); err == nil {
-			readers, err = e.resolve(ctx, f.readers)
-		}
-		if err != nil {
+		if readers, err = e.resolveTrusted(ctx, f.readers); err != nil {
 			return err
 		}
 	}

@@ -29,6 +29,8 @@ type statusResult struct {
 	Attention int             `json:"attention"`
 	Dismissed int             `json:"dismissed"`
 	Sections  []statusSection `json:"sections"`
+
+	dismissable bool
 }
 
 type statusSection struct {
@@ -112,7 +114,7 @@ func (s *statusResult) leaveOut(dismissed []string) {
 				continue
 			}
 			if shown.Items = append(shown.Items, item); item.Attention {
-				s.Attention++
+				s.Attention, s.dismissable = s.Attention+1, s.dismissable || item.key != ""
 			}
 		}
 		if len(shown.Items) > 0 {
@@ -219,9 +221,12 @@ func (e *env) writeStatus(w io.Writer, s statusResult) {
 	for _, section := range s.Sections {
 		e.writeSection(w, section)
 	}
-	verdict := e.style().good("Nothing needs attention.")
+	verdict := e.style().good("Nothing needs a decision.")
 	if s.Attention > 0 {
-		verdict = e.style().caution(words.Count(s.Attention, "item")+" to decide on.") + " To leave things as they are: kith status --dismiss"
+		verdict = e.style().caution(words.Count(s.Attention, "item") + " to decide on.")
+		if s.dismissable {
+			verdict += " To leave things as they are: kith status --dismiss"
+		}
 	} else if s.Dismissed > 0 {
 		verdict += fmt.Sprintf(" Add --all for %s.", words.Count(s.Dismissed, "dismissed item"))
 	}

@@ -11,12 +11,13 @@ import (
 	"github.com/kith/kith/internal/hint"
 )
 
-// A direction says which way a length of time counts from now.
+// A direction says which way a length of time counts from now, and what a date means.
 type direction int
 
 const (
-	past   direction = -1
-	future direction = 1
+	past direction = iota
+	future
+	ending // the future moment from which something no longer holds
 )
 
 var (
@@ -35,7 +36,7 @@ var (
 
 // parseWhen reads a length of time such as "7d", a date, a date and time, or
 // Unix seconds after "@". A time without a zone is in now's. A date alone means
-// the end of that day, so that "until" and "as of" both include it.
+// the end of that day, so that "until", "at" and "as of" all include it.
 func parseWhen(text string, now time.Time, towards direction) (time.Time, error) {
 	text = strings.TrimSpace(text)
 	if strings.EqualFold(text, "now") {
@@ -51,7 +52,10 @@ func parseWhen(text string, now time.Time, towards direction) (time.Time, error)
 		span = strings.TrimSuffix(span, " ago")
 	}
 	if length, ok := parseSpan(span); ok {
-		return now.Add(time.Duration(towards) * length), nil
+		if towards == past {
+			length = -length
+		}
+		return now.Add(length), nil
 	}
 	stamp, zone := text, now.Location()
 	if at := strings.LastIndexByte(text, ' '); at > 0 {
@@ -64,7 +68,7 @@ func parseWhen(text string, now time.Time, towards direction) (time.Time, error)
 	}
 	if day, err := time.ParseInLocation(time.DateOnly, stamp, zone); err == nil {
 		end := day.AddDate(0, 0, 1)
-		if towards == past {
+		if towards != ending {
 			end = end.Add(-time.Nanosecond)
 		}
 		return end, nil

@@ -69,3 +69,10 @@ func syncDir(path string) {
 		_ = dir.Close()
 	}
 }
+
+// Rename is [os.Rename], made durable.
+func Rename(from, to string) error {
+	err := os.Rename(from, to)
+	syncDir(to)
+	return err
+}

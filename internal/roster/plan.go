@@ -136,6 +136,10 @@ func (p *planner) findGroup(row Row) error {
 	if err != nil {
 		return err
 	}
+	if id == p.Self[0] {
+		// Whoever writes a roster must not be able to add devices to the person who applies it.
+		return hint.With(fmt.Errorf("%q is you, and its members are your devices", row.Group), "delete the row; add a device with: kith device link")
+	}
 	if id.IsZero() {
 		name, err := home.CleanName(row.Group)
 		if err != nil {
