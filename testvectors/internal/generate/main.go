@@ -18,6 +18,7 @@ func main() {
 	for name, vectors := range map[string]any{
 		"ids.json": idVectors(), "signatures.json": signatureVectors(),
 		"ops.json": opVectors(), "encodings.json": encodingVectors(), "bundles.json": bundleVectors(),
+		"proofs.json": proofVectors(),
 	} {
 		var out bytes.Buffer
 		encoder := json.NewEncoder(&out)
