@@ -32,6 +32,9 @@ type follower struct {
 // waitingPoll is how often a follower looks for ops that others have left waiting.
 const waitingPoll = 2 * time.Second
 
+// catchUpPoll is how often a question that is held back looks again.
+const catchUpPoll = 10 * time.Millisecond
+
 func (r *Replica) startFollowing(shared store.Shared) {
 	f := &r.follower
 	ctx, cancel := context.WithCancel(context.Background())
@@ -121,6 +124,19 @@ func (r *Replica) askStore() error {
 }
 
 var errBehind = errors.New("still reading what others have stored")
+
+// awaitCatchUp holds a question back while the replica is only behind, as it is
+// for a moment beside a large import or on a busy machine.
+func (r *Replica) awaitCatchUp(ctx context.Context) error {
+	for deadline := time.Now().Add(maxHeadWait); ; time.Sleep(catchUpPoll) {
+		if err := r.Ready(); !errors.Is(err, errBehind) || time.Now().After(deadline) {
+			return err
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+}
 
 // judge decides whether the replica may answer. Once it has stopped, it starts
 // again only when it holds all that it was owed.

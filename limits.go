@@ -26,7 +26,8 @@ const (
 
 	// maxLag is how long a replica answers while it is behind a shared store.
 	maxLag = time.Second
-	// maxHeadWait is how long a question waits for a shared store that has gone quiet.
+	// maxHeadWait is how long a question waits for a shared store that has gone
+	// quiet, or for the replica to catch up with it.
 	maxHeadWait = 5 * time.Second
 	// maxExchange is how long a witness waits for the rest of an exchange.
 	maxExchange = 5 * time.Minute

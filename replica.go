@@ -2,6 +2,7 @@ package kith
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -143,5 +144,9 @@ func (r *Replica) usable(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	return r.Ready()
+	err := r.Ready()
+	if errors.Is(err, errBehind) {
+		return r.awaitCatchUp(ctx)
+	}
+	return err
 }
