@@ -2,6 +2,7 @@ package server
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -17,6 +18,7 @@ import (
 	"github.com/kith/kith/directory"
 	"github.com/kith/kith/internal/evm/evmtest"
 	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/server/api"
 	"github.com/kith/kith/store/postgres"
 )
 
@@ -151,7 +153,13 @@ func TestNodesOnOneDatabase(t *testing.T) {
 
 	cluster.Start()
 	eventually(t, "the node answers again", served)
-	wantRefusal(t, "a replay after the restart", throughProxy(t, two, spent), 401, "replay")
+	var err error
+	eventually(t, "the node judges the replay", func() bool {
+		err = throughProxy(t, two, spent)
+		refusal, _ := errors.AsType[*api.Error](err)
+		return refusal == nil || refusal.Code != "not_ready"
+	})
+	wantRefusal(t, "a replay after the restart", err, 401, "replay")
 }
 
 func TestTheRateLimitSparesProbes(t *testing.T) {

@@ -190,7 +190,12 @@ func (c *cluster) testNonces(t *testing.T) {
 		return err
 	}))
 	for i := range c.nodes {
-		if status := c.node(i).status(t, first.last); status != http.StatusUnauthorized {
+		var status int
+		eventually(t, fmt.Sprint("node ", i, " is ready"), func() bool {
+			status = c.node(i).status(t, first.last)
+			return status != http.StatusServiceUnavailable
+		})
+		if status != http.StatusUnauthorized {
 			t.Errorf("sent again to node %d, the request gets %d", i, status)
 		}
 	}

@@ -25,7 +25,7 @@ const (
 	// clockSkew is how far ahead the command's clock is, as a duration.
 	clockSkew = "FAULTS_CLOCK_SKEW"
 
-	patience = time.Minute
+	patience = 3 * time.Minute
 )
 
 func TestMain(m *testing.M) {

@@ -18,8 +18,9 @@ import (
 const patience = time.Minute
 
 func startBrowser(t *testing.T) context.Context {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testenv.Chromium(t)),
-		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testenv.Chromium(t)), chromedp.WSURLReadTimeout(2*patience),
+		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox)
 	}
@@ -75,7 +76,7 @@ func evaluate[T any](p page, script string, arguments ...any) T {
 	p.t.Helper()
 	encoded, err := json.Marshal(append([]any{}, arguments...))
 	p.must(nil, err)
-	value, err := chromedp.Run(p.tab, chromedp.Evaluate[T](fmt.Sprintf("(%s)(...%s)", script, encoded)))
+	value, err := chromedp.Run(p.tab, chromedp.Evaluate[T](fmt.Sprintf("(%s)(...%s)", script, encoded), chromedp.EvalAwaitPromise))
 	p.must(nil, err)
 	return value
 }
@@ -92,9 +93,23 @@ func (p page) await(look func() (problem string)) {
 	}
 }
 
+// settle waits until nothing is about to move. A click starts its painting only
+// in a later task, and the picture is framed anew a frame after that has ended.
 func (p page) settle() {
 	p.t.Helper()
-	p.shows(`body[aria-busy="false"] .brand b`, "Kith")
+	p.await(func() string {
+		if !evaluate[bool](p, `async () => {
+			for (let frame = 0; frame < 3; frame++) {
+				await new Promise(requestAnimationFrame);
+				if (document.body.ariaBusy !== "false") return false;
+			}
+			return true;
+		}`) {
+			return "the page is still busy"
+		}
+		return ""
+	})
+	p.shows(".brand b", "Kith")
 }
 
 func (p page) texts(selector string) []string {

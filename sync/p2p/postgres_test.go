@@ -24,7 +24,19 @@ func TestNodesOnOneDatabaseActAsOne(t *testing.T) {
 	alice.Grant(doc, key.ID(), kith.Puller)
 	alice.Grant(doc, bob.Self(), kith.Reader)
 	// The nodes share a peer id, so each exchange needs a host that is not already connected to the other.
-	visit := func(node *site) int { return start(alice, Config{}).sync(node).OpsSent }
+	visit := func(node *site) (sent int) {
+		// On a busy machine a node can be not ready for a moment.
+		cast.Eventually(t, "the node answers", func() bool {
+			visitor := start(alice, Config{}).node
+			stats, err := visitor.Sync(t.Context(), node.addr())
+			if sent += stats.OpsSent; err != nil {
+				t.Log(err)
+			}
+			cast.Must(t, visitor.Close())
+			return err == nil
+		})
+		return sent
+	}
 
 	bob.keep(nodes[1])
 	write := alice.Post(doc, 100, 10)
