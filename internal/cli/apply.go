@@ -244,7 +244,7 @@ func (run *rosterRun) report() error {
 		default:
 			result.Changed++
 		}
-		result.Changes = append(result.Changes, rosterChange{c.Row, change{run.named(c.Group), run.named(c.Member), c.From, c.To}})
+		result.Changes = append(result.Changes, rosterChange{c.Row, change{Target: run.named(c.Group), Agent: run.named(c.Member), Before: c.From, After: c.To}})
 	}
 	for _, c := range plan.Changes {
 		if c.Grant && c.Member == agent.Anyone().ID() {

@@ -130,6 +130,9 @@ func (e *env) grantNotes(view *graph.View, grant graph.OpInfo, oneOfSeveral bool
 		note = strings.TrimSpace("invitation link made by " + t.Author(grant) + " " + note)
 	} else if grant.Action == authop.Delegate {
 		note = strings.TrimSpace("delegated by " + t.Author(grant) + " " + note)
+	} else if t.ByLink(grant) && e.alias(grant.Subject) == "" {
+		// The time may be all that tells one unnamed device from another.
+		note = strings.TrimSpace("joined by a link on " + t.Time(grant.Time) + " " + note)
 	}
 	switch {
 	case note == "":

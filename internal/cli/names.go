@@ -3,15 +3,11 @@ package cli
 import (
 	"cmp"
 	"context"
-	"slices"
 	"strings"
 
-	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/home"
-	"github.com/kith/kith/internal/linknote"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -83,32 +79,8 @@ func (e *env) deviceOwner(ctx context.Context, key agent.ID) (owner agent.ID) {
 	}
 	// Without the graph the key's id will do.
 	_ = e.inspect(ctx, func(view *graph.View) error {
-		var managed, own []agent.ID
-		for _, id := range view.Above(key) {
-			info, _ := view.Group(id)
-			member, _ := view.Member(id, key, graph.Query{})
-			if info.Kind != authop.Group || !member.Granted.Has(kith.Manage) || e.alias(id) == "" {
-				continue
-			}
-			managed = append(managed, id)
-			// A person's first device is let in by the root, and the later ones by a link.
-			if slices.ContainsFunc(member.Grants, func(grant graph.OpInfo) bool { return grant.Author == id || cameByLink(view, grant) }) {
-				own = append(own, id)
-			}
-		}
-		if len(own) == 1 {
-			owner = own[0]
-		} else if len(managed) == 1 {
-			owner = managed[0]
-		}
+		owner = e.teller(view).Owner(key)
 		return nil
 	})
 	return owner
-}
-
-func cameByLink(view *graph.View, grant graph.OpInfo) bool {
-	return slices.ContainsFunc(grant.Route, func(id kith.OpID) bool {
-		step, _ := view.Op(id)
-		return linknote.IsLink(step)
-	})
 }

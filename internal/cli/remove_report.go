@@ -53,6 +53,9 @@ func (e *env) describeRemoval(view *graph.View, removal kith.Removal, subject ki
 		Changes: e.namedChanges(removal.Changes), Flipped: e.tellIDs(view, flipped), Remaining: []leftRoute{},
 		Cascaded: e.tellIDs(view, removal.Cascaded), Skipped: e.tellIDs(view, removal.Skipped),
 	}
+	for i, c := range report.Changes[:min(len(report.Changes), maxListed)] {
+		report.Changes[i].label = t.Device(c.Agent.ID)
+	}
 	for _, route := range removal.Remaining {
 		last := route.Steps[len(route.Steps)-1].Grant
 		command := fmt.Sprintf("kith remove %s %s", t.Word(last.Group), t.Word(subject))

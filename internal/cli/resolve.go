@@ -38,18 +38,23 @@ func (e *env) resolve(ctx context.Context, text string) (agent.ID, error) {
 	if alias, ok := book.Lookup(text); ok {
 		return alias.ID, nil
 	}
-	prefix, isPrefix := idPrefix(text)
+	// An unnamed device is shown as PERSON/PREFIX.
+	var person home.Alias
+	start := text
+	if at := strings.LastIndexByte(text, '/'); at > 0 {
+		if alias, ok := book.Lookup(text[:at]); ok {
+			person, start = alias, text[at+1:]
+		}
+	}
+	prefix, isPrefix := idPrefix(start)
 	if !isPrefix && home.HasIDScheme(text) {
 		return agent.ID{}, parseErr
 	} else if !isPrefix {
 		return agent.ID{}, unknownName(book, text)
 	}
-	known, err := e.knownAgents(ctx)
+	known, err := e.knownAgents(ctx, book, person.ID)
 	if err != nil {
 		return agent.ID{}, err
-	}
-	for _, alias := range book.All() {
-		known = append(known, alias.ID)
 	}
 	var matches []agent.ID
 	for _, id := range known {
@@ -143,18 +148,6 @@ func (e *env) authorityGroup(ctx context.Context, name string) (agent.ID, error)
 	})
 }
 
-// knownAgents lists the agents beyond the address book that a prefix may mean.
-func (e *env) knownAgents(ctx context.Context) (ids []agent.ID, err error) {
-	if !e.hasStore() {
-		return nil, nil
-	}
-	err = e.inspect(ctx, func(view *graph.View) error {
-		ids = view.Agents()
-		return nil
-	})
-	return ids, err
-}
-
 // resolveAll is resolve for several agents.
 func (e *env) resolveAll(ctx context.Context, texts ...string) ([]agent.ID, error) {
 	ids := make([]agent.ID, len(texts))
@@ -208,4 +201,26 @@ func (e *env) resolveOps(ctx context.Context, texts []string) ([]kith.OpID, erro
 		}
 	}
 	return ids, nil
+}
+
+// knownAgents lists the agents that a prefix may mean: all, or a person's own members.
+func (e *env) knownAgents(ctx context.Context, book *home.Aliases, person agent.ID) (ids []agent.ID, err error) {
+	if person.IsZero() {
+		for _, alias := range book.All() {
+			ids = append(ids, alias.ID)
+		}
+	}
+	if !e.hasStore() {
+		return ids, nil
+	}
+	err = e.inspect(ctx, func(view *graph.View) error {
+		if person.IsZero() {
+			ids = append(ids, view.Agents()...)
+		}
+		for _, member := range view.Roster(person, graph.Query{}) {
+			ids = append(ids, member.Agent)
+		}
+		return nil
+	})
+	return ids, err
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -72,12 +73,14 @@ type change struct {
 	Agent  named       `json:"agent"`
 	Before kith.Rights `json:"before"`
 	After  kith.Rights `json:"after"`
+
+	label string // if set, shown in place of the agent
 }
 
 func (e *env) namedChanges(changes []graph.Change) []change {
 	all := make([]change, len(changes))
 	for i, c := range changes {
-		all[i] = change{e.named(c.Target), e.named(c.Agent), c.Before, c.After}
+		all[i] = change{Target: e.named(c.Target), Agent: e.named(c.Agent), Before: c.Before, After: c.After}
 	}
 	slices.SortFunc(all, func(a, b change) int {
 		if order := a.Agent.compare(b.Agent); order != 0 {
@@ -91,7 +94,7 @@ func (e *env) namedChanges(changes []graph.Change) []change {
 func (e *env) writeChanges(w io.Writer, changes []change) {
 	var rows [][]string
 	for _, c := range changes[:min(len(changes), maxListed)] {
-		rows = append(rows, []string{"  " + c.Agent.String(), "on " + c.Target.String(), fmt.Sprintf("%s -> %s", c.Before, c.After)})
+		rows = append(rows, []string{"  " + cmp.Or(c.label, c.Agent.String()), "on " + c.Target.String(), fmt.Sprintf("%s -> %s", c.Before, c.After)})
 	}
 	writeTable(w, "", rows)
 	writeMore(w, len(changes))

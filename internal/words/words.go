@@ -66,6 +66,9 @@ func (t Teller) Author(op graph.OpInfo) string {
 			return t.Name(last.Group) + "/" + startOf(op.Author)
 		}
 	}
+	if t.alias(op.Author) == "" && len(op.Route) == 0 && op.Action.IsVouch() {
+		return "the witness " + startOf(op.Author)
+	}
 	return t.Name(op.Author)
 }
 
@@ -108,7 +111,7 @@ func (t Teller) deed(op graph.OpInfo) string {
 		if op.Witness.IsZero() {
 			return "started the " + op.Kind.String()
 		}
-		return fmt.Sprintf("started the %s, with %s as witness", op.Kind, t.Name(op.Witness))
+		return fmt.Sprintf("started the %s, with %s as witness", op.Kind, t.Device(op.Witness))
 	case authop.Add:
 		return fmt.Sprintf("added %s to %s with %s%s", t.Name(op.Subject), group, op.Rights, t.limitsAfterComma(op))
 	case authop.Delegate:
