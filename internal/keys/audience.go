@@ -23,6 +23,9 @@ type audience struct {
 	groups []agent.ID
 	// scopes holds the targets of the scoped grants that were passed over.
 	scopes map[agent.ID]bool
+	// lapsed holds the groups that are out by expiry or consent alone. No removal
+	// has fixed which of their work stands, so their own removals can still void it.
+	lapsed map[agent.ID]bool
 
 	// epoch is a hash of every loss of read in these groups. A top key records
 	// it, so two replicas agree on it only if they know of the same losses.
@@ -89,6 +92,7 @@ func (p *pass) findAudience(name audienceName) *audience {
 		target = agent.ID{}
 	}
 	var losses [][]byte
+	var lapsed []agent.ID
 	for stack := []agent.ID{name.group}; len(stack) > 0; {
 		id := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
@@ -127,6 +131,9 @@ func (p *pass) findAudience(name audienceName) *audience {
 			a.until = min(a.until, next)
 			if !p.view.LeftAt(index, target, p.query).Has(capability.Read) {
 				losses = append(losses, encode([]any{op.ID[:], passed}))
+				if op.Left.Has(capability.Read) {
+					lapsed = append(lapsed, op.Subject)
+				}
 			} else if !a.has(op.Subject) {
 				a.agents[op.Subject] = struct{}{}
 				stack = append(stack, op.Subject)
@@ -135,8 +142,25 @@ func (p *pass) findAudience(name audienceName) *audience {
 	}
 	slices.SortFunc(losses, slices.Compare)
 	epoch := derive(labelEpoch, losses...)
-	a.epoch = string(epoch[:])
+	a.epoch, a.lapsed = string(epoch[:]), p.uncutGroups(lapsed, a)
 	return a
+}
+
+// uncutGroups returns the groups outside an audience that are among some agents,
+// or below them by grants that no removal has taken read from.
+func (p *pass) uncutGroups(queue []agent.ID, a *audience) map[agent.ID]bool {
+	groups := map[agent.ID]bool{}
+	for ; len(queue) > 0; queue = queue[1:] {
+		if id := queue[0]; !groups[id] && !a.has(id) {
+			for _, index := range p.view.Log(id, authop.AuthLog) {
+				groups[id] = true
+				if op := p.view.OpAt(index); op.Left.Has(capability.Read) {
+					queue = append(queue, op.Subject)
+				}
+			}
+		}
+	}
+	return groups
 }
 
 // directReaders yields the subjects of a group's grants that convey read on a target.
@@ -186,32 +210,6 @@ func (p *pass) noteTimes(caveats []capability.Caveat) (passed int, next int64) {
 
 func (p *pass) mayRead(target, id agent.ID) bool {
 	return p.view.Holds(target, id, capability.Read, p.query)
-}
-
-// knows also checks the group, which decides whom a missing op concerns.
-func (p *pass) knows(c cite) bool {
-	index, found := p.view.Index(c.op)
-	if !found {
-		return false
-	}
-	group, _ := p.view.LogAt(index)
-	return group == c.group
-}
-
-// newestLosses returns the standing ops of a group that can take read away and
-// are in the past of no other such op.
-func (p *pass) newestLosses(group agent.ID) (newest []authop.ID) {
-	for _, index := range slices.Backward(p.view.Log(group, authop.AuthLog)) {
-		if action := p.view.ActionAt(index); action == authop.Init || action.IsGrant() {
-			continue
-		}
-		op := p.view.OpAt(index)
-		if op.Stands && !op.Rights.Has(capability.Read) &&
-			!slices.ContainsFunc(newest, func(later authop.ID) bool { return p.view.InPast(op.ID, later) }) {
-			newest = append(newest, op.ID)
-		}
-	}
-	return newest
 }
 
 func timeQuery(now int64) graph.Query {

@@ -1,17 +1,52 @@
 package keys
 
 import (
+	"cmp"
+	"encoding/binary"
+	"maps"
 	"slices"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
 )
 
 // An op waits for the auth heads of its own group, but not for those of the
 // groups below it. A replica that had a key without a removal in a subgroup would
 // think the removed agent had been overlooked, and seal the key to it. So the op
 // that defines a top key cites such removals, and a replica that lacks one does
-// not share the key.
+// not share the key. The same goes for a rotation, and for the grants by which a
+// replica learns that either concerns it.
+
+// A cite names an op of a group or, by a number in place of the op's id, a
+// generation of an agent's keys.
+type cite struct {
+	group agent.ID
+	op    authop.ID
+}
+
+const generationOffset = hashSize - 8
+
+// citeRotation names no op, since the one that the maker saw may lie in a group
+// that other readers cannot pull.
+func citeRotation(id agent.ID, generation uint64) cite {
+	c := cite{group: id}
+	binary.BigEndian.PutUint64(c.op[generationOffset:], generation)
+	return c
+}
+
+// knows also checks the group, which decides whom a missing op concerns.
+func (p *pass) knows(c cite) bool {
+	if generation := binary.BigEndian.Uint64(c.op[generationOffset:]); c == citeRotation(c.group, generation) {
+		return p.generation(c.group) >= generation
+	}
+	index, found := p.view.Index(c.op)
+	if !found {
+		return false
+	}
+	group, _ := p.view.LogAt(index)
+	return group == c.group
+}
 
 // walkCites visits what an op cites, directly or through the key ops that it
 // cites and may enter, until visit returns false. It reports whether it got to the end.
@@ -47,27 +82,29 @@ func (p *pass) isGrounded(op *keyOp) bool {
 }
 
 // mayShare reports whether this replica knows as much as a top key's maker did
-// about who had left the audience.
+// about who had left the audience, and which keys were retired.
 func (p *pass) mayShare(k *key, a *audience) bool {
 	op := k.defined[0]
 	if k.epoch != a.epoch && op.time >= a.until {
 		return false // By its maker's clock a grant had ended that by this one has not.
 	}
-	return p.isGrounded(op) || p.walkCites(op, inDoubt, func(c cite) bool { return p.knows(c) || !a.has(c.group) })
+	return p.isGrounded(op) || p.walkCites(op, inDoubt, func(c cite) bool {
+		return p.knows(c) || !a.has(c.group) && !a.lapsed[c.group]
+	})
 }
 
 // citations returns what a new key of a lineage must cite. It takes over the
 // citations of earlier keys, but only within its own log: a replica may not know
 // that another group is in the audience, and would not wait for that group's ops.
 func (p *pass) citations(a *audience, line lineage) []wireCite {
-	needed := map[authop.ID]agent.ID{}
-	for _, id := range a.order {
-		// Its own group too, since an op has room for only so many heads.
-		for _, op := range p.newestLosses(id) {
-			needed[op] = id
+	needed := map[cite]bool{}
+	// Its own group too, since an op has room for only so many heads.
+	for _, id := range slices.AppendSeq(slices.Clip(a.order), maps.Keys(a.lapsed)) {
+		for _, op := range p.newestToCite(id, a) {
+			needed[cite{id, op}] = true
 		}
-		if op := p.rotation(id, a); op != nil {
-			needed[op.id] = op.group
+		if generation := p.generation(id); generation > 0 && a.has(id) {
+			needed[citeRotation(id, generation)] = true
 		}
 	}
 	var cites []cite
@@ -77,17 +114,15 @@ func (p *pass) citations(a *audience, line lineage) []wireCite {
 			continue
 		}
 		p.walkCites(op, func(via *keyOp) bool { return via.group == a.group }, func(c cite) bool {
-			delete(needed, c.op)
+			delete(needed, c)
 			return len(needed) > 0
 		})
 		if len(needed) < before {
 			cites = append(cites, cite{op.group, op.id})
 		}
 	}
-	for op, group := range needed {
-		cites = append(cites, cite{group, op})
-	}
-	slices.SortFunc(cites, func(a, b cite) int { return a.op.Compare(b.op) })
+	cites = slices.AppendSeq(cites, maps.Keys(needed))
+	slices.SortFunc(cites, func(a, b cite) int { return cmp.Or(a.op.Compare(b.op), a.group.Compare(b.group)) })
 	wires := make([]wireCite, len(cites))
 	for i, c := range cites {
 		wires[i] = wireCite{Group: c.group.Bytes(), Op: c.op[:]}
@@ -95,19 +130,21 @@ func (p *pass) citations(a *audience, line lineage) []wireCite {
 	return wires
 }
 
-// rotation returns an op in the audience's logs that retired an agent's earlier
-// keys, if there is one.
-func (p *pass) rotation(id agent.ID, a *audience) *keyOp {
-	d := p.devices[id]
-	if d == nil || d.generation == 0 {
-		return nil
+// newestToCite returns the standing ops of a group that can take read away, or
+// that lead to more that may be cited, and are in the past of no other such op.
+func (p *pass) newestToCite(group agent.ID, a *audience) (newest []authop.ID) {
+	leadsOn := func(id agent.ID) bool {
+		return a.lapsed[id] || a.has(id) && (len(p.view.Log(id, authop.AuthLog)) > 0 || p.generation(id) > 0)
 	}
-	for _, k := range slices.Concat(d.current[:]...) {
-		for _, op := range k.defined {
-			if a.has(op.group) {
-				return op
-			}
+	for _, index := range slices.Backward(p.view.Log(group, authop.AuthLog)) {
+		op := p.view.OpAt(index)
+		matters := op.Action != authop.Init && !op.Action.IsGrant()
+		if op.Rights.Has(capability.Read) {
+			matters = leadsOn(op.Subject)
+		}
+		if op.Stands && matters && !slices.ContainsFunc(newest, func(later authop.ID) bool { return p.view.InPast(op.ID, later) }) {
+			newest = append(newest, op.ID)
 		}
 	}
-	return nil
+	return newest
 }

@@ -61,14 +61,54 @@ func AttackWithRetiredKeys(ops []*authop.Signed, victim *agent.Key, generation u
 	return attack(ops, victim, func(wire *wireKey) bool { return wire.Kind == deviceKey && wire.Generation < generation })
 }
 
-// Generation returns the highest generation of the device keys in an op.
-func Generation(op *authop.Signed) (generation uint64) {
-	if payload, err := decodeKeys(op.Payload); err == nil && op.Action == authop.Keys {
-		for _, wire := range payload.Keys {
-			generation = max(generation, wire.Generation)
+// A Node is a key as its ops describe it, with every seal that was ever made of it.
+type Node struct {
+	Device, Member, Inner bool // else it encrypts content
+	Group, Maker          agent.ID
+	Generation            uint64
+	Defined               []authop.ID
+	Seals                 []Seal
+}
+
+// A Seal leads to a key that opens another.
+type Seal struct {
+	Op authop.ID
+	To *Node
+}
+
+// Nodes returns the keys in some ops, by id. Like [Attack], it heeds no rule.
+func Nodes(ops []*authop.Signed) map[string]*Node {
+	nodes := map[string]*Node{}
+	node := func(id []byte) *Node {
+		if nodes[string(id)] == nil {
+			nodes[string(id)] = new(Node)
+			if isAgent(id) {
+				nodes[string(id)] = &Node{Device: true, Maker: agentOf(id)}
+			}
+		}
+		return nodes[string(id)]
+	}
+	note := func(n *Node, op authop.ID, seals []wireSeal) {
+		for _, s := range seals {
+			n.Seals = append(n.Seals, Seal{op, node(s.To)})
 		}
 	}
-	return generation
+	for _, op := range ops {
+		payload, err := decodeKeys(op.Payload)
+		if err != nil {
+			continue
+		}
+		for _, wire := range payload.Keys {
+			n := node([]byte(wire.id(op.Group, op.Author)))
+			n.Device, n.Member, n.Inner = wire.Kind == deviceKey, wire.Kind == memberKey, wire.Kind == innerKey
+			n.Group, n.Maker, n.Generation, n.Defined = op.Group, op.Author, wire.Generation, append(n.Defined, op.ID)
+			note(n, op.ID, wire.Seals)
+		}
+		for _, share := range payload.Shares {
+			note(node(share.Key), op.ID, share.Seals)
+		}
+	}
+	return nodes
 }
 
 func attack(ops []*authop.Signed, attacker *agent.Key, owns func(*wireKey) bool) map[authop.ID]bool {

@@ -52,11 +52,6 @@ type keyOp struct {
 	grounded bool
 }
 
-type cite struct {
-	group agent.ID
-	op    authop.ID
-}
-
 // A lineage names the keys that replace one another: a group's member keys of
 // one suite, or a document's content and writer keys.
 type lineage struct {

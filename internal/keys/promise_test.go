@@ -39,15 +39,14 @@ func TestThePromise(t *testing.T) {
 			for range 90 {
 				h.step()
 			}
-			h.heal()
-			h.checkOutsiders()
-			h.checkRetiredKeys()
+			h.settle()
+			h.checkSecrecy()
 			h.checkReaders()
 		})
 	}
 	t.Log(tally)
 	if tally["history"] == count {
-		for _, what := range []string{"expelled", "shut out", "shut out after reading", "retired key shut out", "opened", "opened by a newcomer", "cycle"} {
+		for _, what := range []string{"expelled", "shut out", "shut out after reading", "retired key shut out", "handed over", "opened", "opened by a newcomer", "cycle"} {
 			if tally[what] == 0 {
 				t.Errorf("no history had the case %q", what)
 			}
@@ -61,15 +60,6 @@ type history struct {
 	tally        map[string]int
 	groups, docs []kith.ID
 	writes       []*written
-	// moments holds each set of auth ops that some replica has held.
-	moments []moment
-	ops     map[kith.OpID]*authop.Signed
-	order   map[kith.OpID]int
-}
-
-type moment struct {
-	ops  []kith.OpID
-	time int64
 }
 
 // written is an entry, with what its writer knew.
@@ -80,15 +70,10 @@ type written struct {
 	author  *device
 	readers map[kith.ID]bool // groups too
 	keyless []kith.ID
-	knew    moment             // the auth ops of the groups among the readers
-	rotated map[kith.ID]uint64 // the generations published in those groups
 }
 
 func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
-	h := &history{
-		world: newWorld(t), random: rand.New(rand.NewPCG(seed, 4)), tally: tally,
-		ops: map[kith.OpID]*authop.Signed{}, order: map[kith.OpID]int{},
-	}
+	h := &history{world: newWorld(t), random: rand.New(rand.NewPCG(seed, 4)), tally: tally}
 	tally["history"]++
 	for i := range 6 {
 		h.deviceOf(fmt.Sprint("device ", i), h.newKey())
@@ -116,7 +101,6 @@ func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
 	founder.add(h.groups[0], h.groups[1], kith.Manager)
 	founder.add(h.groups[1], h.groups[2], kith.Writer)
 	h.settle()
-	h.remember(founder)
 	if seed%2 == 1 {
 		h.relay = h.device("relay")
 		h.devices = h.devices[:len(h.devices)-1]
@@ -138,10 +122,8 @@ func (h *history) step() {
 	h.seconds.Add(1)
 	// Most random acts are not allowed, so try until one is.
 	for {
-		d := pick(h, h.devices)
-		err := h.act(d)
+		err := h.act(pick(h, h.devices))
 		if err == nil {
-			h.remember(d)
 			return
 		}
 		if !slices.ContainsFunc([]error{kith.ErrDenied, kith.ErrNotMember, kith.ErrLastManager, kith.ErrBanned, kith.ErrInvalid, kith.ErrNothingToRotate},
@@ -184,8 +166,7 @@ func (h *history) act(d *device) (err error) {
 	return err
 }
 
-// expel removes a reader wherever d can, between two writes. It checks the second
-// at once, before later grants can give the reader an excuse.
+// expel removes a reader wherever d can, between two writes.
 func (h *history) expel(d *device, doc kith.ID, reader *device) error {
 	if d == reader || !d.mayRead(doc, reader.id) || !must(d.Check(h.Context(), doc, d.id, kith.Manage)) {
 		return kith.ErrDenied
@@ -197,13 +178,10 @@ func (h *history) expel(d *device, doc kith.ID, reader *device) error {
 		_, _ = d.Remove(h.Context(), group, reader.id) // The write shows whether it is out.
 	}
 	if err := h.write(d, doc); err != nil {
-		h.remember(d)
 		return err
 	}
-	if w := h.writes[len(h.writes)-1]; !w.readers[reader.id] {
-		if h.tally["expelled"]++; keys.Attack(h.allOps(), reader.key)[w.id] && !h.letInLater(w)[reader.id] {
-			h.Errorf("%s opens %s, written just after its removal", reader.name, w.text)
-		}
+	if !h.writes[len(h.writes)-1].readers[reader.id] {
+		h.tally["expelled"]++
 	}
 	return nil
 }
@@ -227,167 +205,56 @@ func (h *history) grant(d *device, group, subject kith.ID) (err error) {
 }
 
 func (h *history) write(d *device, doc kith.ID) (err error) {
-	w := &written{doc: doc, author: d, text: fmt.Sprint("entry ", len(h.writes)), readers: map[kith.ID]bool{doc: true}, rotated: map[kith.ID]uint64{}}
+	w := &written{doc: doc, author: d, text: fmt.Sprint("entry ", len(h.writes)), readers: map[kith.ID]bool{doc: true}}
 	if w.id, err = d.Write(h.Context(), doc, []byte(w.text)); err != nil {
 		return err
 	}
 	for _, access := range must(d.Members(h.Context(), doc, kith.TimeOnly())) {
 		w.readers[access.Agent] = access.Rights.Has(kith.Read)
 	}
-	w.keyless, w.knew.time = must(d.ReadersWithoutKeys(h.Context(), doc)), h.seconds.Load()
-	h.remember(d)
-	d.inspect(func(view *graph.View) {
-		var auth []int
-		for group, reads := range w.readers {
-			if !reads {
-				continue
-			}
-			auth = append(auth, view.Log(group, authop.AuthLog)...)
-			for _, index := range view.Log(group, authop.KeyLog) {
-				op := h.ops[view.IDAt(index)]
-				w.rotated[op.Author] = max(w.rotated[op.Author], keys.Generation(op))
-			}
-		}
-		for _, index := range view.WithDependencies(auth) {
-			w.knew.ops = append(w.knew.ops, view.IDAt(index))
-		}
-	})
+	w.keyless = must(d.ReadersWithoutKeys(h.Context(), doc))
 	h.writes = append(h.writes, w)
 	return nil
 }
 
-func (h *history) remember(d *device) {
-	m := moment{time: h.seconds.Load()}
-	for _, op := range d.opsWhere(func(view *graph.View, index int) bool {
-		if view.ActionAt(index).Log() == authop.AuthLog {
-			m.ops = append(m.ops, view.IDAt(index))
-		}
-		return h.ops[view.IDAt(index)] == nil
-	}) {
-		h.ops[op.ID], h.order[op.ID] = op, len(h.order)
-	}
-	h.moments = append(h.moments, m)
-}
-
-// heal ends the partitions, and notes what each replica believes on the way.
-func (h *history) heal() {
-	for _, d := range h.devices {
-		h.hub().hear(d)
-		h.remember(h.hub())
-	}
-	h.settle()
-	for _, d := range h.devices {
-		h.remember(d)
-	}
-}
-
 func (h *history) hub() *device { return cmp.Or(h.relay, h.devices[0]) }
 
-// checkOutsiders is the first half of the promise. Whoever is let in later gets
-// the history. So an agent may open an entry if one of the writer's readers let it
-// in, or a group that some replica saw it in, by a grant that was not live for the
-// writer but would have been for a replica that knew all that the writer did.
-func (h *history) checkOutsiders() {
-	all := h.allOps()
+// checkSecrecy is the first half of the promise. An outsider, or the thief of a
+// retired key, opens an entry only if it was handed over: see [audit].
+func (h *history) checkSecrecy() {
+	all, audit := h.allOps(), newAudit(h.world)
+	handedOver := map[*written]map[holder]bool{}
+	for _, w := range h.writes {
+		var leaks []string
+		handedOver[w], leaks = audit.follow(w.id)
+		for _, leak := range leaks {
+			h.Errorf("%s by %s: %s", w.text, w.author.name, leak)
+		}
+	}
 	for _, d := range h.devices {
-		opened := keys.Attack(all, d.key)
+		opened, stolen := keys.Attack(all, d.key), map[uint64]map[kith.OpID]bool{}
 		for i, w := range h.writes {
+			generation := audit.signing(w.id).generation(d.id)
 			switch {
+			case w.readers[d.id] && generation > 0:
+				if stolen[generation] == nil {
+					stolen[generation] = keys.AttackWithRetiredKeys(all, d.key, generation)
+				}
+				if !stolen[generation][w.id] {
+					h.tally["retired key shut out"]++
+				} else if h.tally["handed over to a retired key"]++; !handedOver[w][holder{d.id, true}] {
+					h.Errorf("a retired key of %s opens %s", d.name, w.text)
+				}
 			case w.readers[d.id] || w.author == d:
 			case !opened[w.id]:
 				h.tally["shut out"]++
 				if slices.ContainsFunc(h.writes[:i], func(earlier *written) bool { return earlier.doc == w.doc && earlier.readers[d.id] }) {
 					h.tally["shut out after reading"]++
 				}
-			case !h.letInLater(w)[d.id]:
+			case handedOver[w][holder{d.id, false}]:
+				h.tally["handed over"]++
+			default:
 				h.Errorf("%s opens %s by %s, who knew that it was out", d.name, w.text, w.author.name)
-			}
-		}
-	}
-}
-
-// letInLater returns the agents at the end of such a chain.
-func (h *history) letInLater(w *written) map[kith.ID]bool {
-	var letIn []kith.ID
-	live, justified := h.honoured(w.doc, w.knew, []moment{w.knew}), h.honoured(w.doc, w.knew, h.moments)
-	before := h.reach([]kith.ID{w.doc}, live)
-	for id := range justified {
-		if grant := h.ops[id]; !live[id] && before[grant.Group] {
-			letIn = append(letIn, grant.Subject)
-		}
-	}
-	return h.reach(letIn, h.honoured(w.doc, moment{}, h.moments))
-}
-
-// honoured returns the grants that convey read at some moment, had more been known.
-func (h *history) honoured(doc kith.ID, also moment, moments []moment) map[kith.OpID]bool {
-	grants, tried := map[kith.OpID]bool{}, map[string]bool{}
-	for _, m := range moments {
-		ids := slices.Concat(m.ops, also.ops)
-		slices.SortFunc(ids, func(a, b kith.OpID) int { return h.order[a] - h.order[b] })
-		ids = slices.Compact(ids)
-		// Grants only expire, so the first time at which a set was held is the most generous.
-		var name string
-		for _, id := range ids {
-			name += string(id[:4])
-		}
-		if tried[name] {
-			continue
-		}
-		tried[name] = true
-		g := graph.New()
-		for _, id := range ids {
-			h.check(g.Admit(id, &h.ops[id].Op))
-		}
-		g.Apply()
-		for index, id := range ids {
-			// The writer knew that a grant had expired only if it knew of the grant.
-			q := graph.Query{Context: capability.Context{Time: m.time, TimeOnly: true}}
-			if len(h.ops[id].Caveats) > 0 && slices.Contains(also.ops, id) {
-				q.Time = max(m.time, also.time)
-			}
-			if g.LeftAt(index, doc, q).Has(kith.Read) {
-				grants[id] = true
-			}
-		}
-	}
-	return grants
-}
-
-func (h *history) reach(from []kith.ID, grants map[kith.OpID]bool) map[kith.ID]bool {
-	reached := map[kith.ID]bool{}
-	for queue := from; len(queue) > 0; queue = queue[1:] {
-		if reached[queue[0]] {
-			continue
-		}
-		reached[queue[0]] = true
-		for id := range grants {
-			if h.ops[id].Group == queue[0] {
-				queue = append(queue, h.ops[id].Subject)
-			}
-		}
-	}
-	return reached
-}
-
-// checkRetiredKeys allows for one thing: a replica that has not heard of a rotation
-// may let the device in anew, by the old key.
-func (h *history) checkRetiredKeys() {
-	all := h.allOps()
-	for _, d := range h.devices {
-		stolen := map[uint64]map[kith.OpID]bool{}
-		for _, w := range h.writes {
-			generation := w.rotated[d.id]
-			if generation == 0 || !w.readers[d.id] {
-				continue
-			}
-			if stolen[generation] == nil {
-				stolen[generation] = keys.AttackWithRetiredKeys(all, d.key, generation)
-			}
-			if !stolen[generation][w.id] {
-				h.tally["retired key shut out"]++
-			} else if !h.letInLater(w)[d.id] {
-				h.Errorf("a retired key of %s opens %s", d.name, w.text)
 			}
 		}
 	}

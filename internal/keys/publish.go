@@ -14,6 +14,9 @@ import (
 // find the identity's current key.
 func (p *pass) publish(identity Identity, target agent.ID, suite authop.Suite) error {
 	generation := p.generation(identity.id)
+	if !identity.serves(suite) && generation > 0 {
+		suite = authop.X25519 // Readers wait to hear of a rotation that a key cites.
+	}
 	if !identity.serves(suite) || identity.id == anyone().id ||
 		identity.derives && suite == authop.X25519 && generation == 0 || !p.mayRead(target, identity.id) {
 		return nil

@@ -1,0 +1,215 @@
+package keys_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/keys"
+)
+
+// These tests show what a replica that is behind can give away, and what it cannot.
+
+// hearOnly takes another device's ops in some groups, as from a relay that keeps
+// the rest back, and acts on them.
+func (d *device) hearOnly(from *device, groups ...kith.ID) {
+	for _, group := range groups {
+		d.take(from.opsWhere(func(view *graph.View, index int) bool { return view.OpAt(index).Group == group }))
+	}
+	d.w.check(d.Tend(d.w.Context()))
+}
+
+// rotate returns what a thief of the keys that it retires can open, whenever asked.
+func (d *device) rotate() (stolen func() map[kith.OpID]bool) {
+	d.w.check(d.Rotate(d.w.Context()))
+	generation := uint64(d.w.seconds.Load())
+	return func() map[kith.OpID]bool { return keys.AttackWithRetiredKeys(d.w.allOps(), d.key, generation) }
+}
+
+func (d *device) opens() map[kith.OpID]bool { return keys.Attack(d.w.allOps(), d.key) }
+
+// handedOver checks that one entry opens, by a handover alone, and a later one does not.
+func (w *world) handedOver(to holder, opened map[kith.OpID]bool, unaware, aware kith.OpID) {
+	w.Helper()
+	if !opened[unaware] || opened[aware] {
+		w.Fatalf("the first entry opens: %t; the one written after the news: %t", opened[unaware], opened[aware])
+	}
+	if holders, leaks := newAudit(w).follow(unaware); !holders[to] || len(leaks) > 0 {
+		w.Fatalf("handed over: %t; leaks: %q", holders[to], leaks)
+	}
+}
+
+func TestAVoidAddThatTheWriterHasNotSeenHandsOverItsKey(t *testing.T) {
+	w := newWorld(t)
+	ann, bob, cat, guest := w.device("ann"), w.device("bob"), w.device("cat"), w.device("guest")
+	team, doc := w.team(kith.Document(), kith.Manager, ann, bob, cat)
+	bob.add(team, guest.id, kith.Manager)
+	ann.remove(team, bob.id)
+	unaware := cat.write(doc, "cat has heard of neither")
+	w.settle()
+	aware := cat.write(doc, "cat has heard")
+	w.settle()
+	w.handedOver(holder{id: guest.id}, guest.opens(), unaware, aware)
+}
+
+func TestALinkThatTheWriterHasNotSeenHandsOverItsKeyToARemovedMember(t *testing.T) {
+	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
+	subgroup := ann.create()
+	ann.add(subgroup, eve.id, kith.Reader)
+	team, doc := w.team(kith.Document(), kith.Manager, ann, bob)
+	bob.add(team, subgroup, kith.Reader)
+	ann.remove(subgroup, eve.id)
+	unaware := ann.write(doc, "ann has not heard of the link")
+	ann.hear(bob)
+	aware := ann.write(doc, "ann has heard")
+	bob.hearOnly(ann, team, doc)
+	w.settle()
+	w.handedOver(holder{id: eve.id}, eve.opens(), unaware, aware)
+}
+
+func TestAnAddThatTheWriterHasNotSeenHandsOverItsKeyToARetiredKey(t *testing.T) {
+	ann, bob, cat, w := setUpThree(t, "ann", "bob", "cat")
+	team, doc := w.team(kith.Document(), kith.Manager, ann, bob)
+	ann.add(doc, cat.id, kith.Reader)
+	w.settle()
+	stolen := cat.rotate()
+	ann.hear(cat)
+	add := bob.spent(func() { bob.add(team, cat.id, kith.Reader) })[:1]
+	unaware := ann.write(doc, "ann has heard of the rotation, and not of the add")
+	ann.take(add)
+	aware := ann.write(doc, "ann has heard of both, though not of the seal")
+	bob.hearOnly(ann, team)
+	w.settle()
+	w.handedOver(holder{cat.id, true}, stolen(), unaware, aware)
+}
+
+func TestAGroupThatComesBackIsHandedOverToLikeANewOne(t *testing.T) {
+	w := newWorld(t)
+	ann, bob, cat, eve := w.device("ann"), w.device("bob"), w.device("cat"), w.device("eve")
+	subgroup, doc := ann.create(), ann.create(kith.Document())
+	ann.add(subgroup, eve.id, kith.Reader)
+	ann.add(doc, subgroup, kith.Reader)
+	ann.add(doc, bob.id, kith.Manager)
+	ann.add(doc, cat.id, kith.Reader)
+	w.settle()
+	ann.remove(subgroup, eve.id)
+	unaware := ann.write(doc, "ann has not heard that the subgroup is out")
+	bob.remove(doc, subgroup)
+	bob.write(doc, "bob's key")
+	bob.hearOnly(ann, doc) // With the subgroup out, bob does not wait for its ops.
+	ann.remove(doc, bob.id)
+	ann.hear(bob)
+	aware := ann.write(doc, "bob's removal of the subgroup is void")
+	cat.hearOnly(ann, doc)
+	w.settle()
+	w.handedOver(holder{id: eve.id}, eve.opens(), unaware, aware)
+}
+
+func TestAKeyIsNotSharedByAReplicaThatLacksARotationElsewhere(t *testing.T) {
+	for name, group := range map[string]func(ann *device, doc kith.ID) kith.ID{
+		"a content key": func(_ *device, doc kith.ID) kith.ID { return doc },
+		"a member key": func(ann *device, doc kith.ID) kith.ID {
+			team := ann.create()
+			ann.add(doc, team, kith.Reader)
+			return team
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			w.relay, w.devices = w.device("relay"), nil
+			ann, bob, cat, dan := w.device("ann"), w.device("bob"), w.device("cat"), w.device("dan")
+			club, doc := ann.create(), ann.create(kith.Document())
+			ann.add(club, cat.id, kith.Reader)
+			cat.hear(ann)
+			stolen := cat.rotate()
+			ann.hear(cat)
+
+			// Bob may not pull the club, and cat is offline.
+			readers := group(ann, doc)
+			ann.add(readers, bob.id, kith.Reader.With(kith.Admit))
+			ann.add(readers, cat.id, kith.Reader)
+			entry := ann.write(doc, "first")
+			bob.hear(ann)
+			bob.reads(doc, "first")
+			bob.add(readers, dan.id, kith.Reader)
+
+			// Once cat has published its key there, bob passes on the history.
+			cat.hear(bob)
+			w.settle(bob, cat, dan)
+			dan.reads(doc, "first")
+			if stolen()[entry] {
+				t.Fatal("a retired key opens the entry")
+			}
+		})
+	}
+}
+
+func TestADeviceWithoutAPostQuantumKeyStillTellsOfItsRotation(t *testing.T) {
+	w := newWorld(t)
+	w.relay, w.devices = w.device("relay"), nil
+	ann, bob, dan := w.device("ann"), w.device("bob"), w.device("dan")
+	p256 := w.deviceOf("p256", must(agent.GenerateScheme(agent.P256)))
+	club, doc := ann.create(), ann.create(kith.PostQuantum())
+	ann.add(club, p256.id, kith.Reader)
+	ann.add(doc, bob.id, kith.Reader.With(kith.Admit))
+	p256.hear(ann)
+	p256.rotate()
+	w.settle(ann, bob, p256)
+	ann.add(doc, p256.id, kith.Reader)
+	ann.write(doc, "first")
+	bob.hear(ann)
+	bob.add(doc, dan.id, kith.Reader)
+	p256.hear(bob)
+	w.settle(bob, p256, dan)
+	dan.reads(doc, "first")
+}
+
+func TestAKeyIsNotSharedByAReplicaThatLacksALinkBelow(t *testing.T) {
+	w := newWorld(t)
+	ann, bob, cat, eve := w.device("ann"), w.device("bob"), w.device("cat"), w.device("eve")
+	subgroup := ann.create()
+	ann.add(subgroup, eve.id, kith.Reader)
+	team, doc := w.team(kith.Document(), kith.Manager, ann, cat)
+	ann.add(doc, bob.id, kith.Reader)
+	w.settle()
+	ann.remove(subgroup, eve.id)
+	cat.add(team, subgroup, kith.Reader) // This seals the team's first key to eve.
+	ann.hear(cat)
+	entry := ann.write(doc, "second")
+	bob.hearOnly(ann, doc)
+	bob.reads(doc, "first", "second")
+	eve.cannotOpen(entry)
+}
+
+func TestAKeyIsNotSharedByAReplicaThatLacksARemovalInALapsedGroup(t *testing.T) {
+	for name, lapse := range map[string]func(w *world, owner *device, doc, person kith.ID){
+		"expiry": func(w *world, _ *device, _, _ kith.ID) { w.seconds.Add(3600) },
+		"consent": func(w *world, owner *device, doc, person kith.ID) {
+			must(owner.Consent(w.Context(), doc, person, kith.Puller))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			ann, bob, cat := w.device("ann", kith.WithoutRepair()), w.device("bob"), w.device("cat")
+			owner, thief, guest := w.device("owner"), w.device("thief"), w.device("guest")
+			person, doc := owner.create(), ann.create(kith.Document())
+			owner.add(person, thief.id, kith.Manager)
+			ann.hear(owner)
+			ann.add(doc, person, kith.Reader.With(kith.Admit), kith.Until(w.now().Add(time.Hour)))
+			ann.add(doc, bob.id, kith.Reader)
+			ann.add(doc, cat.id, kith.Writer)
+			w.settle()
+			owner.remove(person, thief.id)
+			thief.add(doc, guest.id, kith.Reader.With(kith.Admit))
+			lapse(w, owner, doc, person)
+			cat.hear(owner)
+			cat.hear(thief)
+			entry := cat.write(doc, "the add is void")
+			bob.hearOnly(cat, doc)
+			bob.reads(doc, "the add is void")
+			guest.cannotOpen(entry)
+		})
+	}
+}
