@@ -14,15 +14,19 @@ import (
 // An audit follows every chain of seals from an entry's key. Each must stay among
 // the writer's readers and their current keys, with one exception, a handover:
 // a seal that the writer had not seen, to someone whom the sealer was letting in
-// by a grant that is news to the writer. From there on the same is asked of the
-// sealer, by what it knew. A handover excuses only the chains that pass through it.
+// by a grant that is news to the writer. Below a group that came in so, the sealer
+// is the promiser in the writer's place, and the same is asked by what it knew.
+// A handover excuses only the chains that pass through it.
 type audit struct {
 	*world
 	ops     map[kith.OpID]*authop.Signed
 	nodes   map[string]*keys.Node
 	logs    map[kith.ID]*deviceLog
 	rotated map[kith.ID][]*keys.Node
-	graphs  map[[2]prefix]*graph.Graph
+
+	// Many chains ask the same questions.
+	graphs         map[[2]prefix]*graph.Graph
+	readers, letIn map[step]map[kith.ID]bool
 }
 
 // A deviceLog is in the order of arrival, so it shows what each own op was signed in view of.
@@ -55,6 +59,7 @@ func newAudit(w *world) *audit {
 	a := &audit{
 		world: w, ops: map[kith.OpID]*authop.Signed{}, nodes: keys.Nodes(all), logs: map[kith.ID]*deviceLog{},
 		rotated: map[kith.ID][]*keys.Node{}, graphs: map[[2]prefix]*graph.Graph{},
+		readers: map[step]map[kith.ID]bool{}, letIn: map[step]map[kith.ID]bool{},
 	}
 	for _, op := range all {
 		a.ops[op.ID] = op
@@ -157,8 +162,8 @@ func scope(key *keys.Node) (target kith.ID) {
 // all that it and the promiser knew, yet gave none for the promiser alone, or was
 // dead for the sealer before it.
 func (a *audit) newcomers(at step) map[kith.ID]bool {
-	if at.sealed == nil {
-		return nil
+	if at.key = nil; at.sealed == nil || a.letIn[at] != nil {
+		return a.letIn[at]
 	}
 	var subjects []kith.ID
 	target := scope(at.sealed)
@@ -173,7 +178,17 @@ func (a *audit) newcomers(at step) map[kith.ID]bool {
 		}
 		return true
 	})
-	return at.sealer.readers(target, subjects...)
+	a.letIn[at] = at.sealer.readers(target, subjects...)
+	return a.letIn[at]
+}
+
+// promisedTo returns the audience that the promiser meant.
+func (a *audit) promisedTo(at step) map[kith.ID]bool {
+	at = step{promiser: at.promiser, promised: at.promised}
+	if a.readers[at] == nil {
+		a.readers[at] = at.promiser.readers(scope(at.promised), at.promised.Group)
+	}
+	return a.readers[at]
 }
 
 // A step is a key that a chain has come to, and who answers for that.
@@ -200,7 +215,7 @@ func (a *audit) follow(entry kith.OpID) (handedOver map[holder]bool, leaks []str
 		newcomers := a.newcomers(at)
 		switch {
 		case key == first && maker == writer.op.Author:
-		case at.promiser.readers(scope(at.promised), at.promised.Group)[maker] && isCurrent(at.promiser):
+		case a.promisedTo(at)[maker] && isCurrent(at.promiser):
 		case newcomers[maker] && isCurrent(at.sealer):
 		default:
 			leaks = append(leaks, chain)

@@ -42,11 +42,12 @@ func TestThePromise(t *testing.T) {
 			h.settle()
 			h.checkSecrecy()
 			h.checkReaders()
+			h.checkLatecomer()
 		})
 	}
 	t.Log(tally)
 	if tally["history"] == count {
-		for _, what := range []string{"expelled", "shut out", "shut out after reading", "retired key shut out", "handed over", "opened", "opened by a newcomer", "cycle"} {
+		for _, what := range []string{"expelled", "shut out", "shut out after reading", "retired key shut out", "handed over", "opened", "opened by a newcomer", "latecomer", "cycle"} {
 			if tally[what] == 0 {
 				t.Errorf("no history had the case %q", what)
 			}
@@ -271,12 +272,16 @@ func (h *history) checkReaders() {
 			}
 		}
 	})
+	restarted := map[*device]*device{}
 	for _, doc := range h.docs {
 		readers := slices.DeleteFunc(slices.Clone(h.devices), func(d *device) bool { return !hub.mayRead(doc, d.id) })
 		for _, d := range readers {
+			if restarted[d] == nil {
+				restarted[d] = d.restarted()
+			}
 			failures := map[kith.OpID]error{}
 			standing := map[kith.OpID]string{}
-			for entry, err := range d.restarted().Read(h.Context(), doc) {
+			for entry, err := range restarted[d].Read(h.Context(), doc) {
 				failures[entry.ID], standing[entry.ID] = err, string(must(entry.Bytes(h.Context())))
 			}
 			for _, w := range h.writes {
@@ -294,6 +299,29 @@ func (h *history) checkReaders() {
 					h.tally["lost with all its readers"]++
 				}
 			}
+		}
+	}
+}
+
+// checkLatecomer adds a reader just after a write. Only then is there a clean key,
+// which must bring all the earlier ones with it.
+func (h *history) checkLatecomer() {
+	for _, doc := range h.docs {
+		for _, d := range h.devices {
+			if !must(d.Check(h.Context(), doc, d.id, kith.Manage)) {
+				continue
+			}
+			late := h.device("latecomer")
+			d.write(doc, "last")
+			d.add(doc, late.id, kith.Reader)
+			late.hear(d)
+			if len(must(d.ReadersWithoutKeys(h.Context(), doc))) > 0 {
+				h.settle(d, late)
+			}
+			texts, _ := d.read(doc)
+			late.reads(doc, texts...)
+			h.tally["latecomer"]++
+			return
 		}
 	}
 }
