@@ -11,6 +11,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/cborshape"
 	"github.com/kith/kith/internal/hint"
 )
 
@@ -58,7 +59,7 @@ func ParseCard(text string) (Card, error) {
 	if len(text) > MaxCardBytes {
 		return Card{}, fmt.Errorf("a card can have at most %d bytes", MaxCardBytes)
 	}
-	encoded, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), cardPrefix)
+	encoded, ok := strings.CutPrefix(withoutSpaces(text), cardPrefix)
 	switch {
 	case !ok && IsCard(text):
 		return Card{}, hint.With(errors.New("the card is of an unknown version"), "install a newer Kith")
@@ -72,7 +73,7 @@ func ParseCard(text string) (Card, error) {
 		return Card{}, damaged
 	}
 	var body cardBody
-	if cbor.Unmarshal(data[:end], &body) != nil {
+	if !cborshape.Fits(data[:end], &body, 0) || cbor.Unmarshal(data[:end], &body) != nil {
 		return Card{}, damaged
 	}
 	id, err := agent.FromBytes(body.ID)
@@ -80,4 +81,13 @@ func ParseCard(text string) (Card, error) {
 		return Card{}, fmt.Errorf("the card's id: %w", err)
 	}
 	return Card{ID: id, Name: body.Name, Ops: body.Ops}, nil
+}
+
+func withoutSpaces(text string) string {
+	var joined strings.Builder
+	joined.Grow(len(text))
+	for word := range strings.FieldsSeq(text) {
+		joined.WriteString(word)
+	}
+	return joined.String()
 }

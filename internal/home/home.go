@@ -20,6 +20,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/jsoncount"
 	"github.com/kith/kith/internal/textfile"
 )
 
@@ -129,7 +130,12 @@ func (h *Home) readJSON(name string, into any) error {
 	} else if err != nil {
 		return err
 	}
-	if err := json.Unmarshal([]byte(text), into); err != nil {
+	if items, members := jsoncount.Values(text); items+members > spareJSONValues+len(text)/bytesPerJSONValue {
+		err = errors.New("it is full of entries that are too short to mean anything")
+	} else {
+		err = json.Unmarshal([]byte(text), into)
+	}
+	if err != nil {
 		return hint.With(fmt.Errorf("%s is damaged: %w", h.Path(name), err), "mend it in an editor, or restore it from a backup")
 	}
 	return nil

@@ -84,6 +84,9 @@ func (f *KeyFile) Unlock(passphrase string) (*agent.Key, error) {
 }
 
 func unseal(sealed []byte, passphrase string) ([]byte, error) {
+	if len(sealed) > maxSealedBytes {
+		return nil, errors.New("the key file is damaged: its locked secret is too long")
+	}
 	identity, err := age.NewScryptIdentity(passphrase)
 	if err != nil {
 		return nil, ErrWrongPassphrase
@@ -162,7 +165,9 @@ func IsKeyFile(path string) bool {
 // which may be a secret.
 func ParseKeyFile(text string) (*KeyFile, error) {
 	var file KeyFile
-	for i, line := range strings.Split(text, "\n") {
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
 		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
 			continue
 		}
@@ -186,7 +191,7 @@ func ParseKeyFile(text string) (*KeyFile, error) {
 			file.Card = value
 		}
 		if !ok || err != nil {
-			return nil, fmt.Errorf("not a Kith key file, or damaged at line %d", i+1)
+			return nil, fmt.Errorf("not a Kith key file, or damaged at line %d", number)
 		}
 	}
 	if file.ID.IsZero() || len(file.secret) == 0 {

@@ -9,6 +9,11 @@ const (
 	maxKeyFileBytes = 2 * MaxCardBytes
 	// maxJSONFileBytes bounds the settings and the address book.
 	maxJSONFileBytes = 256 << 20
+	// Those files may have one JSON value for so many bytes, and some to spare.
+	// An alias is three values, in more than 60 bytes.
+	bytesPerJSONValue, spareJSONValues = 20, 4096
+	// maxSealedBytes bounds the age file of a locked secret, which has about 200.
+	maxSealedBytes = 4 << 10
 	// maxScryptWorkFactor keeps a key file from asking for more than 1 GiB.
 	maxScryptWorkFactor = 20
 )

@@ -12,6 +12,8 @@ const (
 
 	// maxElements bounds every list in a payload.
 	maxElements = 1 << 14
+	// minItemSize is the encoded size of the smallest thing in any list: an evm: agent.
+	minItemSize = 22
 	// maxDeviceKeys bounds the keys of one agent, suite and generation that
 	// others seal to.
 	maxDeviceKeys = 4

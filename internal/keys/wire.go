@@ -9,6 +9,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/internal/cborshape"
 )
 
 const formatVersion = 1
@@ -110,7 +111,8 @@ func decode(data []byte, into any) error {
 	if data[0]>>5 == 4 && data[1] > formatVersion && data[1] < 24 {
 		return fmt.Errorf("%w: payload version %d", authop.ErrNewerVersion, data[1])
 	}
-	if decoder.Unmarshal(data, into) != nil || data[1] != formatVersion || !bytes.Equal(encode(into), data) {
+	if !cborshape.Fits(data, into, minItemSize) || decoder.Unmarshal(data, into) != nil ||
+		data[1] != formatVersion || !bytes.Equal(encode(into), data) {
 		return errMalformed
 	}
 	return nil

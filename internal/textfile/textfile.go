@@ -59,18 +59,33 @@ func DecodeAs(data []byte, codePage string) (string, error) {
 	if found == nil {
 		found = fallback
 	}
-	decoded, err := found.NewDecoder().Bytes(data)
+	decoded, err := data, error(nil)
+	if found != unicode.UTF8 || !utf8.Valid(data) {
+		decoded, err = found.NewDecoder().Bytes(data)
+	}
 	if err != nil || bytes.IndexByte(decoded, 0) >= 0 {
 		return "", ErrNotText
 	}
 	// Decoders put U+FFFD where the bytes make no sense. Only a file that is
 	// valid UTF-8 can be trusted to mean that character.
 	if at := bytes.IndexRune(decoded, utf8.RuneError); at >= 0 && !utf8.Valid(data) {
-		line := 1 + strings.Count(lineEnds.Replace(string(decoded[:at])), "\n")
+		line := 1 + strings.Count(plainLines(decoded[:at]), "\n")
 		return "", fmt.Errorf("line %d: damaged characters: %w", line, ErrNotText)
 	}
 	// DOS tools end a file with Ctrl-Z.
-	return strings.TrimSuffix(lineEnds.Replace(string(decoded)), "\x1a"), nil
+	return strings.TrimSuffix(plainLines(decoded), "\x1a"), nil
+}
+
+// plainLines spares a large file the copies that Replace makes as its result grows.
+func plainLines(decoded []byte) string {
+	text := string(decoded)
+	if !strings.Contains(text, "\r") && !strings.Contains(text, "\ufeff") {
+		return text
+	}
+	var plain strings.Builder
+	plain.Grow(len(text))
+	_, _ = lineEnds.WriteString(&plain, text) // A Builder never fails.
+	return plain.String()
 }
 
 // NeedsCodePage reports whether data is not Unicode, so that Decode has to
@@ -110,6 +125,9 @@ func ReadFile(path string, limit int64) (string, error) {
 		return "", err
 	}
 	defer func() { _ = file.Close() }()
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > limit {
+		return "", fmt.Errorf("%s: %w", path, tooLarge(limit))
+	}
 	data, err := ReadBytes(file, limit)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
@@ -128,7 +146,9 @@ func ReadBytes(r io.Reader, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("larger than the limit of %d bytes", limit)
+		return nil, tooLarge(limit)
 	}
 	return data, nil
 }
+
+func tooLarge(limit int64) error { return fmt.Errorf("larger than the limit of %d bytes", limit) }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 
 	"github.com/fxamacker/cbor/v2"
+
+	"github.com/kith/kith/internal/cborshape"
 )
 
 // Version is the version of the protocol that this package speaks.
@@ -19,9 +21,19 @@ type Hello struct {
 	// Live asks to stay connected after the exchange.
 	Live bool `cbor:"3,keyasint,omitempty"`
 	// Keys are further agents that the dialer speaks for.
-	Keys []Key `cbor:"4,keyasint,omitempty"`
+	Keys list[Key] `cbor:"4,keyasint,omitempty"`
 	// Wanted are ids of targets that anyone may pull.
-	Wanted [][]byte `cbor:"5,keyasint,omitempty"`
+	Wanted list[[]byte] `cbor:"5,keyasint,omitempty"`
+}
+
+// A list is looked over before room is made for it.
+type list[T any] []T
+
+func (l *list[T]) UnmarshalCBOR(item []byte) error {
+	if !cborshape.Fits(item, l, 0) {
+		return ErrMalformed
+	}
+	return decoder.Unmarshal(item, (*[]T)(l))
 }
 
 // Key is an agent's signed permission for the dialer to ask in its name.

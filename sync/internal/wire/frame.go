@@ -4,7 +4,6 @@ package wire
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -89,13 +88,24 @@ func Read(r *bufio.Reader) (f Frame, size int, err error) {
 			break
 		}
 	}
-	// Beyond the usual size, memory follows the bytes that come and not the length that is claimed.
-	body := bytes.NewBuffer(make([]byte, 0, min(length, FrameTarget)+bytes.MinRead))
-	if _, err := io.CopyN(body, r, int64(length)); err != nil {
+	if f.Body, err = readBody(r, length); err != nil {
 		return Frame{}, 0, midFrame(err)
 	}
-	f.Body = body.Bytes()
 	return f, size + length, nil
+}
+
+// readBody lets memory, beyond the usual size, follow the bytes that come and
+// not the length that is claimed.
+func readBody(r io.Reader, length int) ([]byte, error) {
+	body := []byte{}
+	for len(body) < length {
+		grown := make([]byte, min(length, max(FrameTarget, 2*len(body))))
+		if _, err := io.ReadFull(r, grown[copy(grown, body):]); err != nil {
+			return nil, err
+		}
+		body = grown
+	}
+	return body, nil
 }
 
 func midFrame(err error) error {
