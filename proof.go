@@ -2,6 +2,7 @@ package kith
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -24,6 +25,10 @@ import (
 // the grants on the agent's routes and on those grants' own routes, in causal
 // order. It leaves out their predecessors, so its size does not grow with the group.
 const proofMagic = "kith-proof/1"
+
+// maxProofValues bounds the values in all of a proof's caveats. Each is a byte
+// of the proof and about 36 of memory, and anybody can sign grants of their own.
+const maxProofValues = 1 << 16
 
 // Prove writes a proof of what an agent holds on a target, and returns that. If
 // it holds nothing, the error is an [ErrDenied].
@@ -79,12 +84,21 @@ func grantsBehind(view *graph.View, routes []graph.Route) []int {
 // A file that is no proof gives [authop.ErrBundle], and one that does not show
 // what it claims gives [ErrBadProof].
 func VerifyProof(proof io.Reader, options ...QueryOption) (graph.Explanation, error) {
-	in := bufio.NewReader(io.LimitReader(proof, maxProofSize))
+	limited := &io.LimitedReader{R: proof, N: maxProofSize + 1}
+	in := bufio.NewReader(limited)
 	claim, err := readClaim(in)
 	if err != nil {
 		return graph.Explanation{}, err
 	}
-	g, err := readGrants(in)
+	// Measured first, so that no signature is checked in one that is too large.
+	bundle, err := io.ReadAll(in)
+	if err != nil {
+		return graph.Explanation{}, err
+	}
+	if limited.N == 0 {
+		return graph.Explanation{}, fmt.Errorf("%w: a proof has at most %d MiB", authop.ErrBundle, maxProofSize>>20)
+	}
+	g, err := readGrants(bytes.NewReader(bundle))
 	if err != nil {
 		return graph.Explanation{}, err
 	}
@@ -120,7 +134,7 @@ func readGrants(in io.Reader) (*graph.Graph, error) {
 		return nil, err
 	}
 	g, last := graph.New(), map[ID]OpID{}
-	for {
+	for values := 0; ; {
 		data, err := bundle.Next()
 		if errors.Is(err, io.EOF) {
 			g.Apply()
@@ -128,17 +142,23 @@ func readGrants(in io.Reader) (*graph.Graph, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		if err := admitGrant(g, last, data); err != nil {
+		op, err := authop.Decode(data)
+		if err == nil {
+			err = admitGrant(g, last, op)
+		}
+		if err != nil {
 			return nil, fmt.Errorf("%w: %w", ErrBadProof, err)
+		}
+		for _, caveat := range op.Caveats {
+			values += len(caveat.Values)
+		}
+		if values > maxProofValues {
+			return nil, fmt.Errorf("%w: its caveats have more than %d values", ErrBadProof, maxProofValues)
 		}
 	}
 }
 
-func admitGrant(g *graph.Graph, last map[ID]OpID, data []byte) error {
-	op, err := authop.Decode(data)
-	if err != nil {
-		return err
-	}
+func admitGrant(g *graph.Graph, last map[ID]OpID, op *authop.Signed) error {
 	if err := op.Verify(); err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"io"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/jsoncount"
 )
 
 // A bundle is the magic line, then each op behind its length, then a zero
@@ -123,7 +124,9 @@ func (r *BundleReader) end() error {
 	if err != nil {
 		return err
 	}
-	if len(names) > 0 && json.Unmarshal(names, &r.Names) != nil {
+	// Each id takes up more than this, and an empty key would cost far more than its bytes.
+	const minNameSize = 46
+	if _, count := jsoncount.Values(names); count > 1+len(names)/minNameSize || len(names) > 0 && json.Unmarshal(names, &r.Names) != nil {
 		return failure(ErrBundle, "its list of names is damaged")
 	}
 	if _, err = r.in.ReadByte(); err == nil {
