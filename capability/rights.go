@@ -103,7 +103,7 @@ func (r Right) String() string {
 func ParseRight(text string) (Right, error) {
 	i := slices.Index(rightNames[:], strings.ToLower(strings.TrimSpace(text)))
 	if i < 0 {
-		return 0, fmt.Errorf("unknown right %q: use pull, read, write, admit or manage", text)
+		return 0, fmt.Errorf("unknown right %.40q: use pull, read, write, admit or manage", text)
 	}
 	return 1 << i, nil
 }
@@ -130,9 +130,9 @@ func ParseRights(text string) (Rights, error) {
 	case set.Valid():
 		return set, nil
 	case set.Has(Manage):
-		return None, fmt.Errorf("invalid rights %q: manage includes all the others, so write just manage", text)
+		return None, fmt.Errorf("invalid rights %.80q: manage includes all the others, so write just manage", text)
 	default:
-		return None, fmt.Errorf("invalid rights %q: every set includes pull, as in %s", text, set.With(Pull))
+		return None, fmt.Errorf("invalid rights %.80q: every set includes pull, as in %s", text, set.With(Pull))
 	}
 }
 

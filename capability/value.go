@@ -51,7 +51,7 @@ func ParseValue(text string) (Value, error) {
 	}
 	unquoted, err := strconv.Unquote(text)
 	if err != nil {
-		return Value{}, fmt.Errorf("the value %q has unbalanced quotes or a bad escape", text)
+		return Value{}, fmt.Errorf("the value %.80q has unbalanced quotes or a bad escape", text)
 	}
 	return Text(unquoted), nil
 }

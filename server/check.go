@@ -10,7 +10,9 @@ import (
 	"unicode/utf8"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/internal/jsoncount"
 	"github.com/kith/kith/server/api"
 )
 
@@ -69,9 +71,16 @@ func decodeBatch(body io.Reader) ([]api.Question, error) {
 	if err != nil || !utf8.Valid(data) {
 		return nil, badRequest("the body must be JSON in UTF-8")
 	}
-	var batch api.Batch
 	// Windows tools put a byte-order mark first.
-	decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff"))))
+	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	// The checks are a batch's only list.
+	if checks, fields := jsoncount.Values(data); checks > maxChecks {
+		return nil, failure(http.StatusRequestEntityTooLarge, "too_large", "a batch may have at most %d checks", maxChecks)
+	} else if fields > maxBatchFields {
+		return nil, badRequest("the body has too many fields; a check may give at most %d values", authop.MaxCaveats)
+	}
+	var batch api.Batch
+	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
 	err = decoder.Decode(&batch)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
@@ -82,9 +91,6 @@ func decodeBatch(body io.Reader) ([]api.Question, error) {
 	}
 	if _, err := decoder.Token(); batch.Checks == nil || !errors.Is(err, io.EOF) {
 		return nil, badRequest(`the body must be one JSON object, {"checks": […]}`)
-	}
-	if len(batch.Checks) > maxChecks {
-		return nil, failure(http.StatusRequestEntityTooLarge, "too_large", "a batch may have at most %d checks", maxChecks)
 	}
 	for i, question := range batch.Checks {
 		if question.Target.IsZero() || question.Agent.IsZero() || question.Right == 0 {

@@ -1,6 +1,10 @@
 package server
 
-import "time"
+import (
+	"time"
+
+	"github.com/kith/kith/authop"
+)
 
 // DefaultRate is how many requests one address may make each second. It may
 // make twice as many at once.
@@ -15,6 +19,8 @@ const (
 	maxChecks     = 1000
 	defaultPage   = 100
 	maxPage       = 1000
+	// maxBatchFields counts "checks", and each check's four fields and its values.
+	maxBatchFields = 1 + maxChecks*(4+authop.MaxCaveats)
 	// Rights are tested again after so many ops have gone out.
 	downloadBatch = 64
 	streamBatch   = 1024

@@ -84,7 +84,7 @@ func (r *Rights) UnmarshalJSON(data []byte) error {
 		for _, name := range names {
 			bit := slices.Index(rightNames, name)
 			if bit < 0 {
-				return fmt.Errorf("%q is not a right: use pull, read, write, admit or manage", name)
+				return fmt.Errorf("%.80q is not a right: use pull, read, write, admit or manage", name)
 			}
 			*r |= 1 << bit
 		}
@@ -96,7 +96,7 @@ func (r *Rights) UnmarshalJSON(data []byte) error {
 	}
 	rights, ok := presets[preset]
 	if !ok {
-		return fmt.Errorf("%q is not a preset: use none, pull, read, write, manage or a list of rights", preset)
+		return fmt.Errorf("%.80q is not a preset: use none, pull, read, write, manage or a list of rights", preset)
 	}
 	*r = rights
 	return nil

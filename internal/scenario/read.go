@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/kith/kith/internal/jsoncount"
 )
 
 // Read parses a scenario in UTF-8, or in UTF-16 with a byte-order mark. It refuses
@@ -20,6 +22,9 @@ func Read(r io.Reader) (*File, error) {
 	data, err := readText(r)
 	if err != nil {
 		return nil, err
+	}
+	if items, members := jsoncount.Values(data); items+members > maxValues {
+		return nil, fmt.Errorf("there are more than %d JSON values", maxValues)
 	}
 	// The ops are decoded singly, so that an error can say which one is at fault.
 	var outer struct {
@@ -40,6 +45,7 @@ func Read(r io.Reader) (*File, error) {
 		return nil, err
 	}
 	earlier := history{actions: map[string]string{}, firstInit: map[string]string{}}
+	f.Ops = slices.Grow(f.Ops, len(outer.Ops))
 	for i, raw := range outer.Ops {
 		var op Op
 		err := decode(raw, &op)
@@ -47,7 +53,7 @@ func Read(r io.Reader) (*File, error) {
 			err = earlier.append(&op)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("op %d (%q): %w", i+1, op.Name, err)
+			return nil, fmt.Errorf("op %d (%.80q): %w", i+1, op.Name, err)
 		}
 		f.Ops = append(f.Ops, op)
 	}
@@ -88,7 +94,7 @@ func decode(data []byte, into any) error {
 	case errors.As(err, &mistyped):
 		return fmt.Errorf("%q cannot hold a JSON %s", strings.TrimPrefix(mistyped.Field, "File."), mistyped.Value)
 	case err != nil:
-		return errors.New(strings.TrimPrefix(err.Error(), "json: "))
+		return fmt.Errorf("%.200s", strings.TrimPrefix(err.Error(), "json: "))
 	}
 	if _, err := dec.Token(); !errors.Is(err, io.EOF) {
 		return errors.New("there is more text after the closing brace")
@@ -141,13 +147,13 @@ func (h history) append(op *Op) error {
 	case h.actions[op.Name] != "":
 		return errors.New("an earlier op has the same name")
 	case actions[op.Do] == 0:
-		return fmt.Errorf("%q is not an action: use init, add, delegate, remove, revoke, consent, vouch, write or keys", op.Do)
+		return fmt.Errorf("%.80q is not an action: use init, add, delegate, remove, revoke, consent, vouch, write or keys", op.Do)
 	case op.Kind != "" && op.Kind != "group" && op.Kind != "document":
-		return fmt.Errorf("%q is not a kind: use group or document", op.Kind)
+		return fmt.Errorf("%.80q is not a kind: use group or document", op.Kind)
 	}
 	for _, name := range op.References() {
 		if h.actions[name] == "" {
-			return fmt.Errorf("it names %q, which is not an earlier op", name)
+			return fmt.Errorf("it names %.80q, which is not an earlier op", name)
 		}
 	}
 	withIntegers(op.Caveats)

@@ -126,7 +126,7 @@ func contextValues(spelled map[string]any) (map[string]capability.Value, error) 
 		case int64:
 			values[key] = capability.Int(value)
 		default:
-			return nil, fmt.Errorf("%q in the context is neither a string nor a 64-bit integer", key)
+			return nil, fmt.Errorf("%.80q in the context is neither a string nor a 64-bit integer", key)
 		}
 	}
 	return values, nil

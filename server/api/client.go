@@ -17,6 +17,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/jsoncount"
 )
 
 // Client calls one node as one agent. A call that the node refuses returns an
@@ -81,14 +82,28 @@ func call[T any](ctx context.Context, c *Client, method, path string, body io.Re
 		return none, err
 	}
 	defer func() { _ = response.Body.Close() }()
-	data, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerSize))
+	data, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerSize+1))
 	if err == nil {
-		err = json.Unmarshal(data, &answer)
+		err = decodeAnswer(data, &answer)
 	}
 	if err != nil {
 		return none, fmt.Errorf("read the node's answer: %w", err)
 	}
 	return answer, nil
+}
+
+func decodeAnswer(data []byte, into any) error {
+	if len(data) > maxAnswerSize {
+		return fmt.Errorf("it is larger than %d MiB", maxAnswerSize>>20)
+	}
+	limit := maxAnswerItems
+	if _, ok := into.(*graph.Explanation); ok {
+		limit = maxExplanationItems
+	}
+	if items, _ := jsoncount.Values(data); items > limit {
+		return fmt.Errorf("it lists more than %d items", limit)
+	}
+	return json.Unmarshal(data, into)
 }
 
 func get[T any](ctx context.Context, c *Client, path string, query url.Values) (T, error) {

@@ -16,6 +16,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/kith/kith/internal/evm"
 )
@@ -59,9 +60,19 @@ type Client struct {
 	confirmed sync.Map // chains whose endpoint has reported the right id
 }
 
+// transport takes far fewer headers than the default one, whose 10 MiB can fill hundreds.
+var transport = &http.Transport{
+	Proxy:                  http.ProxyFromEnvironment,
+	ForceAttemptHTTP2:      true,
+	IdleConnTimeout:        90 * time.Second,
+	TLSHandshakeTimeout:    callTimeout,
+	MaxResponseHeaderBytes: maxHeaderSize,
+}
+
 // New returns a client for the endpoints, which may be nil.
 func New(endpoints Endpoints) *Client {
 	return &Client{endpoints: maps.Clone(endpoints), http: &http.Client{
+		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 }
