@@ -35,15 +35,16 @@ func build(file string, c *config, s *settings) (*Directory, error) {
 	}
 	remote := 0
 	for _, def := range c.order {
-		g, err := b.group(def)
-		if err != nil {
-			return nil, err
-		}
-		if remote += len(def.ensNames); g.source != nil {
+		remote += len(def.ensNames)
+		if kind := Source(def.fields[fieldResolver].text); kind != "" && kind != Static {
 			remote++
 		}
 		if remote > maxRemoteSources {
 			return nil, mistake(def.name.line, "more than %d resolvers and ENS names", maxRemoteSources)
+		}
+		g, err := b.group(def)
+		if err != nil {
+			return nil, err
 		}
 		d.groups[g.Name] = g
 		d.order = append(d.order, g)

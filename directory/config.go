@@ -51,9 +51,10 @@ type word struct {
 
 // A config is what either form of file says, before it is checked as a whole.
 type config struct {
-	groups  map[string]*definition
-	order   []*definition
-	entries int
+	groups   map[string]*definition
+	order    []*definition
+	entries  int
+	expanded int // bytes of the YAML scalars read so far
 }
 
 type definition struct {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/jsoncount"
 )
 
 // An httpSource asks an API that it trusts.
@@ -82,12 +83,12 @@ func decodeAnswer(body []byte) (bool, error) {
 // decodeList returns the good entries even if there are bad ones, so that one
 // slip does not hide everybody.
 func decodeList(body []byte) ([]agent.ID, error) {
+	if count, _ := jsoncount.Values(body); count > maxListed {
+		return nil, fmt.Errorf("it lists more than %d members", maxListed)
+	}
 	var entries []string
 	if err := json.Unmarshal(body, &entries); err != nil || entries == nil {
 		return nil, errNotList
-	}
-	if len(entries) > maxListed {
-		return nil, fmt.Errorf("it lists more than %d members", maxListed)
 	}
 	var problem error
 	ids := make([]agent.ID, 0, len(entries))

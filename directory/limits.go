@@ -12,6 +12,9 @@ const (
 	maxENSName       = 255
 	maxTTL           = 365 * 24 * time.Hour
 
+	maxYAMLMarks    = 500_000         // see countMarks
+	maxExpandedSize = 2 * maxFileSize // of all entries and values, with YAML aliases expanded
+
 	maxAnswerSize = 64 << 10
 	maxListSize   = 8 << 20
 	maxListed     = 100_000

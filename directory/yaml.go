@@ -13,6 +13,9 @@ import (
 // readYAML works on nodes rather than values. They keep their lines, and their
 // text: as a value, a contract's address would be a number.
 func readYAML(text string, c *config) error {
+	if err := checkYAMLCost(text); err != nil {
+		return err
+	}
 	root, err := decodeYAML(text)
 	if err != nil || isEmpty(root) {
 		return err
@@ -40,19 +43,23 @@ func readYAML(text string, c *config) error {
 
 func readYAMLGroup(c *config, g *definition, body *yaml.Node) error {
 	if body.Kind != yaml.MappingNode {
-		return eachItem(body, func(entry word) error { return c.addEntry(g, entry) })
+		return c.eachItem(body, func(entry word) error { return c.addEntry(g, entry) })
 	}
 	return eachPair(body, func(key word, value *yaml.Node) error {
 		switch key.text {
 		case "members":
-			return eachItem(value, func(entry word) error { return c.addMember(g, entry) })
+			return c.eachItem(value, func(entry word) error { return c.addMember(g, entry) })
 		case "includes":
-			return eachItem(value, func(entry word) error { return c.addInclude(g, entry) })
+			return c.eachItem(value, func(entry word) error { return c.addInclude(g, entry) })
 		}
 		if isEmpty(value) {
 			return g.set(key, "")
 		}
-		return g.set(key, strings.TrimSpace(value.Value))
+		setting, err := c.expand(value, key.line)
+		if err != nil {
+			return err
+		}
+		return g.set(key, setting.text)
 	})
 }
 
@@ -71,7 +78,7 @@ func eachPair(mapping *yaml.Node, visit func(key word, value *yaml.Node) error) 
 	return nil
 }
 
-func eachItem(list *yaml.Node, visit func(word) error) error {
+func (c *config) eachItem(list *yaml.Node, visit func(word) error) error {
 	if isEmpty(list) {
 		return nil
 	}
@@ -83,11 +90,23 @@ func eachItem(list *yaml.Node, visit func(word) error) error {
 		if value.Kind != yaml.ScalarNode || isEmpty(value) {
 			return mistake(item.Line, "an entry must be one word").hint(`write "- evm:0x…" with no space after the colon`)
 		}
-		if err := visit(word{strings.TrimSpace(value.Value), item.Line}); err != nil {
+		entry, err := c.expand(value, item.Line)
+		if err != nil {
+			return err
+		}
+		if err := visit(entry); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// expand returns a scalar's text, and counts it again each time that an alias repeats it.
+func (c *config) expand(scalar *yaml.Node, line int) (word, error) {
+	if c.expanded += len(scalar.Value); c.expanded > maxExpandedSize {
+		return word{}, mistake(line, "with its aliases written out, the file is larger than %d MiB", maxExpandedSize>>20)
+	}
+	return word{strings.TrimSpace(scalar.Value), line}, nil
 }
 
 func unalias(node *yaml.Node) *yaml.Node {
@@ -119,7 +138,7 @@ func decodeYAML(text string) (*yaml.Node, error) {
 	}
 }
 
-var yamlMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
+var yamlMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.{0,200})`)
 
 func splitYAMLError(err error) (line int, reason string) {
 	match := yamlMessage.FindStringSubmatch(err.Error())
@@ -129,23 +148,31 @@ func splitYAMLError(err error) (line int, reason string) {
 
 // syntaxError finds the line to blame. The library names the start of the
 // enclosing block, or no line at all, so look for the shortest beginning of
-// the file that fails in the same way.
+// the file that fails in the same way. In a large file, settle for a range.
 func syntaxError(text string, err error) error {
 	named, reason := splitYAMLError(err)
-	ends := []int{0}
-	for line := range strings.Lines(text) {
-		ends = append(ends, ends[len(ends)-1]+len(line))
-	}
-	high := len(ends) - 1
+	high := 1 + strings.Count(strings.TrimSuffix(text, "\n"), "\n")
 	low := min(max(named-1, 1), high)
-	for low < high {
+	for budget := maxYAMLMarks; low < high; {
 		middle := (low + high) / 2
+		start := firstLines(text, middle)
+		if budget -= parsingCost(start); budget < 0 {
+			return mistake(low, "not valid YAML, between here and line %d: %s", high, reason)
+		}
 		var document yaml.Node
-		if cut := yaml.Unmarshal([]byte(text[:ends[middle]]), &document); cut != nil && cut.Error() == err.Error() {
+		if cut := yaml.NewDecoder(strings.NewReader(start)).Decode(&document); cut != nil && cut.Error() == err.Error() {
 			high = middle
 		} else {
 			low = middle + 1
 		}
 	}
 	return mistake(low, "not valid YAML: %s", reason)
+}
+
+func firstLines(text string, count int) string {
+	rest := text
+	for range count {
+		_, rest, _ = strings.Cut(rest, "\n")
+	}
+	return text[:len(text)-len(rest)]
 }
