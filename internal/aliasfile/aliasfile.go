@@ -4,6 +4,7 @@ package aliasfile
 
 import (
 	"fmt"
+	"iter"
 	"regexp"
 	"strings"
 
@@ -26,27 +27,52 @@ var assignment = regexp.MustCompile(`^(.*?)=\s*([^\s=#]+)\s*(?:#.*)?$`)
 
 // Parse reads a file's text. Its errors start with the line.
 func Parse(text string) ([]Entry, error) {
+	if err := checkLimits(text); err != nil {
+		return nil, err
+	}
 	var entries []Entry
 	earlier := map[string]Entry{}
-	number := 0
-	for line := range strings.Lines(text) {
-		number++
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
-			continue
-		}
+	for number, line := range entryLines(text) {
 		entry, err := parseLine(line)
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", number, err)
 		}
 		entry.Line = number
-		if first, seen := earlier[home.Fold(entry.Name)]; !seen {
-			earlier[home.Fold(entry.Name)] = entry
+		folded := home.Fold(entry.Name)
+		if first, seen := earlier[folded]; !seen {
+			earlier[folded] = entry
 			entries = append(entries, entry)
 		} else if first.ID != entry.ID {
 			return nil, fmt.Errorf("line %d: %q has another id on line %d", number, entry.Name, first.Line)
 		}
 	}
 	return entries, nil
+}
+
+// entryLines yields, with their numbers, the lines that are neither blank nor comments.
+func entryLines(text string) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		number := 0
+		for line := range strings.Lines(text) {
+			number++
+			if line = strings.TrimSpace(line); line != "" && line[0] != '#' && !yield(number, line) {
+				return
+			}
+		}
+	}
+}
+
+func checkLimits(text string) error {
+	count := 0
+	for number, line := range entryLines(text) {
+		if len(line) > maxLineSize {
+			return fmt.Errorf("line %d: it is longer than %d bytes", number, maxLineSize)
+		}
+		if count++; count > maxEntries {
+			return fmt.Errorf("line %d: the file has more than %d names", number, maxEntries)
+		}
+	}
+	return nil
 }
 
 func parseLine(line string) (Entry, error) {

@@ -65,9 +65,10 @@ func armour(id agent.ID, signature []byte) []byte {
 // A repo.box signature names nobody: its signer is recovered from it. An
 // altered commit therefore verifies, as signed by an address that nobody owns.
 func Verify(payload, armoured []byte) (agent.ID, error) {
-	switch text := string(armoured); {
-	case len(text) > MaxArmourSize:
+	if len(armoured) > MaxArmourSize {
 		return agent.ID{}, errMalformed
+	}
+	switch text := string(armoured); {
 	case strings.HasPrefix(text, kithHead):
 		return verifyKith(payload, text)
 	case strings.HasPrefix(text, kithBegin):

@@ -41,6 +41,9 @@ func splitSignature(object, header []byte) (payload, armoured []byte, err error)
 	payload = make([]byte, 0, len(object))
 	found, inSignature, inMessage := false, false, false
 	for line := range bytes.Lines(object) {
+		if len(armoured) > MaxArmourSize {
+			return nil, nil, errMalformed
+		}
 		inMessage = inMessage || line[0] == '\n'
 		switch {
 		case inSignature && line[0] == ' ':

@@ -6,6 +6,7 @@ const (
 	// MaxArmourSize bounds a signature, of Kith's or any other kind.
 	MaxArmourSize = 64 << 10
 
-	maxRefUpdates = 100_000 // in one push
-	maxUpdateLine = 64 << 10
+	maxRefUpdates  = 100_000 // in one push
+	maxUpdateLine  = 64 << 10
+	maxUpdatesSize = 32 << 20 // all the lines together
 )

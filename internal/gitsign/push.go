@@ -3,6 +3,7 @@ package gitsign
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"regexp"
@@ -29,7 +30,10 @@ func ReadUpdates(input io.Reader) ([]Update, error) {
 	var updates []Update
 	lines := bufio.NewScanner(input)
 	lines.Buffer(nil, maxUpdateLine)
-	for lines.Scan() {
+	for size := 0; lines.Scan(); {
+		if size += len(lines.Bytes()); size > maxUpdatesSize {
+			return nil, fmt.Errorf("the push's list of refs is larger than %d MiB", maxUpdatesSize>>20)
+		}
 		fields := strings.SplitN(lines.Text(), " ", 3)
 		if len(fields) != 3 || !isObjectID(fields[0]) || !isObjectID(fields[1]) {
 			return nil, fmt.Errorf("line %d of the input is not OLD NEW REF, as git gives it to a pre-receive hook", len(updates)+1)
@@ -38,6 +42,9 @@ func ReadUpdates(input io.Reader) ([]Update, error) {
 			return nil, fmt.Errorf("the push has more than %d refs", maxRefUpdates)
 		}
 		updates = append(updates, Update{New: fields[1], Ref: fields[2]})
+	}
+	if errors.Is(lines.Err(), bufio.ErrTooLong) {
+		return nil, fmt.Errorf("line %d of the input is longer than %d KiB", len(updates)+1, maxUpdateLine>>10)
 	}
 	return updates, lines.Err()
 }

@@ -49,6 +49,9 @@ func findHeader(text string) (header, string, error) {
 		var line string
 		line, text, _ = strings.Cut(text, "\n")
 		for _, separator := range ",;\t|" {
+			if count := strings.Count(line, string(separator)); count == 0 || count >= maxColumns || len(line) > maxRowBytes {
+				continue
+			}
 			h := splitHeader(line, separator)
 			h.line = number
 			switch missing := h.missing(); {
@@ -67,10 +70,11 @@ func findHeader(text string) (header, string, error) {
 
 func splitHeader(line string, separator rune) header {
 	h := header{separator: separator}
-	cells, _ := newCSVReader(line, separator).Read() // a line that is not CSV is not the header
-	for _, cell := range cells {
-		h.cells = append(h.cells, strings.ToLower(trimCell(cell)))
+	cells, _ := newCSVReader(trimAroundQuotes(line, byte(separator)), separator).Read() // a line that is not CSV is not the header
+	for i, cell := range cells {
+		cells[i] = strings.ToLower(trimCell(cell))
 	}
+	h.cells = cells
 	for column, names := range titles {
 		for _, name := range names {
 			if h.columns[column] = slices.Index(h.cells, name); h.columns[column] >= 0 {
@@ -111,8 +115,8 @@ func (h header) ignored() []string {
 }
 
 func newCSVReader(text string, separator rune) *csv.Reader {
-	r := csv.NewReader(strings.NewReader(trimAroundQuotes(text, byte(separator))))
-	r.Comma, r.FieldsPerRecord = separator, -1
+	r := csv.NewReader(strings.NewReader(text))
+	r.Comma, r.FieldsPerRecord, r.ReuseRecord = separator, -1, true
 	return r
 }
 
@@ -125,6 +129,7 @@ func trimAroundQuotes(text string, separator byte) string {
 	}
 	padding := strings.ReplaceAll(" \t\u00a0", string(separator), "")
 	var out strings.Builder
+	out.Grow(len(text))
 	for text != "" {
 		cell := strings.TrimLeft(text, padding)
 		quoted := 0

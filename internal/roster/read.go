@@ -59,6 +59,10 @@ func Read(data []byte, codePage string) (*Roster, error) {
 	if err != nil {
 		return nil, err
 	}
+	body = trimAroundQuotes(body, byte(h.separator))
+	if err := h.checkLimits(body); err != nil {
+		return nil, err
+	}
 	roster := &Roster{Ignored: h.ignored()}
 	var bad problems
 	reader := newCSVReader(body, h.separator)
@@ -76,7 +80,9 @@ func Read(data []byte, codePage string) (*Roster, error) {
 		number := h.line + line - wrapped
 		for i, cell := range cells {
 			wrapped += strings.Count(cell, "\n")
-			cells[i] = safetext.FromCell(trimCell(cell))
+			if cells[i] = trimCell(cell); strings.Contains(cell, "'") {
+				cells[i] = safetext.FromCell(cells[i])
+			}
 		}
 		if h.skips(cells) {
 			continue
@@ -89,6 +95,29 @@ func Read(data []byte, codePage string) (*Roster, error) {
 		row.Number = number
 		roster.Rows = append(roster.Rows, row)
 	}
+}
+
+// checkLimits measures the rows before any is read: encoding/csv takes a whole
+// row at once, at a hundred bytes or so for each cell.
+func (h header) checkLimits(body string) error {
+	row, start, columns, quoted := h.line+1, 0, 1, false
+	for at := range len(body) {
+		switch {
+		case row > maxRows:
+			return fmt.Errorf("the roster has more than %d rows", maxRows)
+		case body[at] == '\n' && !quoted:
+			row, start, columns = row+1, at+1, 1
+		case at-start >= maxRowBytes:
+			return fmt.Errorf("row %d: a quoted cell is not closed, or the row is longer than %d MiB", row, maxRowBytes>>20)
+		case body[at] == '"':
+			quoted = !quoted
+		case body[at] == byte(h.separator) && !quoted:
+			if columns++; columns > maxColumns {
+				return fmt.Errorf("row %d: it has more than %d cells", row, maxColumns)
+			}
+		}
+	}
+	return nil
 }
 
 func trimCell(cell string) string {
@@ -104,9 +133,10 @@ func (h header) cell(cells []string, column int) string {
 
 // skips reports a blank row, a comment, or the header again where two files were joined.
 func (h header) skips(cells []string) bool {
-	filled := slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return cell == "" })
-	return len(filled) == 0 ||
-		len(filled) == 1 && strings.HasPrefix(filled[0], "#") ||
+	filled := func(cell string) bool { return cell != "" }
+	first := slices.IndexFunc(cells, filled)
+	return first < 0 ||
+		strings.HasPrefix(cells[first], "#") && !slices.ContainsFunc(cells[first+1:], filled) ||
 		slices.EqualFunc(cells, h.cells, strings.EqualFold)
 }
 
