@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
 )
 
@@ -19,9 +18,9 @@ type NotCommitError struct{ Ref string }
 
 func (e *NotCommitError) Error() string { return fmt.Sprintf("%q does not lead to a commit", e.Ref) }
 
-var objectID = regexp.MustCompile(`^(?:[0-9a-f]{40}|[0-9a-f]{64})$`)
-
-func isObjectID(text string) bool { return objectID.MatchString(text) }
+func isObjectID(text string) bool {
+	return (len(text) == 40 || len(text) == 64) && strings.Trim(text, "0123456789abcdef") == ""
+}
 
 func isZero(id string) bool { return strings.Trim(id, "0") == "" }
 
