@@ -24,6 +24,9 @@ func TestHostileScenariosAreRefusedInLittleMemory(t *testing.T) {
 			{"deep nesting", "depth", 5 << 20, text(`{"context": {"a": `, "[", 1<<20, "")},
 			{"a long name", "it needs", 16 << 20, text(`{"ops": [{"name": "`, "\x7f", 1<<20, `"}]}`)},
 		} {
+			if c.budget > MaxFileSize && !testenv.Long() {
+				continue // It takes half a second.
+			}
 			m.Refuses(c.name, c.reason, c.budget, func() error {
 				_, err := Read(c.file)
 				return err
