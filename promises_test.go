@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/cryptotest"
 	"time"
 
 	"github.com/kith/kith"
@@ -98,6 +99,7 @@ func mischief(random *rand.Rand, r rig, doc kith.ID, crew map[kith.ID]*agent.Key
 
 func TestAJuniorAndHerPuppetsCannotOverturnHerRemoval(t *testing.T) {
 	for seed := range uint64(20) {
+		cryptotest.SetGlobalRandom(t, seed) // Keys decide ids, and ids break ties.
 		v, random := &village{t: t}, rand.New(rand.NewPCG(seed, 0))
 		alice, bob, mallory := v.device(), v.device(), agent.Generate()
 		doc := managed([]rig{alice, bob, rigFor(v, mallory)})
@@ -146,6 +148,7 @@ func TestABanLeavesARouteThroughAnotherGroupAndSaysSo(t *testing.T) {
 func TestHonestReplicasComeToRestAfterPartitions(t *testing.T) {
 	for seed := range uint64(6) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			cryptotest.SetGlobalRandom(t, seed)
 			v, random := &village{t: t}, rand.New(rand.NewPCG(seed, 0))
 			var warnings strings.Builder
 			var all []rig

@@ -5,6 +5,7 @@ import (
 	"io"
 	"slices"
 	"testing"
+	"testing/cryptotest"
 	"time"
 
 	"pgregory.net/rapid"
@@ -148,6 +149,7 @@ func TestCrowdsFold(t *testing.T) {
 // Whatever the graph and the limit, a diagram keeps to the limit, accounts for
 // every agent that the engine finds, and can be laid out.
 func TestAnyGraphFits(t *testing.T) {
+	cryptotest.SetGlobalRandom(t, 1) // Keys decide ids, and ids break ties.
 	rapid.Check(t, func(r *rapid.T) {
 		s := newSketch(t)
 		s.add("0", "1", kith.Reader)

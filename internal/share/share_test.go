@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"testing/cryptotest"
 	"time"
 
 	"github.com/kith/kith"
@@ -26,6 +27,7 @@ func must[T any](value T, err error) T {
 // An offer that follows a history op by op must equal one made afresh, and stand alone.
 func TestOfferKeepsUpWithRandomHistories(t *testing.T) {
 	for seed := range uint64(10) {
+		cryptotest.SetGlobalRandom(t, seed) // Keys decide ids, and ids break ties.
 		random, ctx, now := rand.New(rand.NewPCG(seed, 1)), t.Context(), int64(1000)
 		r := must(kith.Open(ctx, memory.New(), agent.Generate(), kith.WithClock(func() time.Time { return time.Unix(now, 0) })))
 		keys := []*agent.Key{agent.Generate(), agent.Generate(), agent.Generate()}
