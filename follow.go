@@ -95,6 +95,10 @@ func (r *Replica) followLog(ctx context.Context) error {
 func (f *follower) heard(head uint64, err error) (behind bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if f.overdue() && head > f.have.Load() {
+		// After a silence there is no telling for how long it has been behind.
+		f.refuse(errBehind)
+	}
 	f.heardAt.Store(int64(time.Since(f.started)))
 	if f.lost = err; err == nil {
 		f.head = head

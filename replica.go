@@ -129,10 +129,12 @@ func (r *Replica) Ready() error {
 	if r.closed.Load() {
 		return errReplicaClosed
 	}
+	// In this order, since a late report marks the replica stale before it ends the silence.
+	overdue := r.follower.overdue()
 	if stale := r.follower.stale.Load(); stale != nil {
 		return *stale
 	}
-	if r.follower.overdue() {
+	if overdue {
 		return r.askStore()
 	}
 	return nil
