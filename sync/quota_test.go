@@ -2,10 +2,13 @@ package sync
 
 import (
 	"errors"
+	"slices"
 	"testing"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
 	"github.com/kith/kith/sync/internal/cast"
 )
 
@@ -41,6 +44,16 @@ func TestQuotaHoldsAcrossRestarts(t *testing.T) {
 	if alice.sync(node); !node.Has(over) {
 		t.Error("the refused op was not offered again")
 	}
+}
+
+func TestQuotaCountsTheMemoryOfCaveats(t *testing.T) {
+	alice, node := device(t), newPeer(cast.New(t), Config{Quota: 50_000})
+	doc := alice.Documents(1, node.Self(), kith.Puller)[0]
+	dense := capability.Caveat{Key: "n", Test: capability.In, Values: slices.Repeat([]capability.Value{capability.Int(0)}, authop.MaxValues)}
+	if _, err := alice.Add(t.Context(), doc, agent.Generate().ID(), kith.Writer, kith.Where(slices.Repeat([]capability.Caveat{dense}, 8)...)); err != nil {
+		t.Fatal(err)
+	}
+	alice.refused(node, ErrQuota)
 }
 
 func TestRemovedPeerIsHeardUnderAQuota(t *testing.T) {

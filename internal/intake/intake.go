@@ -59,6 +59,7 @@ type grant struct{ group, author, subject agent.ID }
 type asideOp struct {
 	group        agent.ID
 	data         []byte
+	weight       int
 	introduction bool
 	reason       error
 }
@@ -129,9 +130,9 @@ func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (ki
 func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
 	j := in.newJudge()
 	return in.replica.Ingest(ctx, in.keys[0].String(), ops, kith.Filter(func(v *graph.View, op *authop.Signed) error {
-		cost, err := j.price(v, op.Group, len(op.Bytes), introduction)
+		cost, err := j.price(v, op.Group, weigh(op), introduction)
 		if err != nil {
-			in.setAside(asideOp{op.Group, op.Bytes, introduction, err})
+			in.setAside(asideOp{op.Group, op.Bytes, weigh(op), introduction, err})
 			return err
 		}
 		in.account.charge(cost)
@@ -140,6 +141,16 @@ func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (
 		}
 		return nil
 	}))
+}
+
+// weigh returns what an op counts against a quota. A value in a caveat or a
+// context stays in memory, where it takes far more than the byte it may take here.
+func weigh(op *authop.Signed) int {
+	values := len(op.Context)
+	for _, caveat := range op.Caveats {
+		values += len(caveat.Values)
+	}
+	return len(op.Bytes) + values*valueWeight
 }
 
 func (in *Intake) setAside(op asideOp) {
@@ -156,7 +167,7 @@ func (in *Intake) reconsider(ctx context.Context) (due [][]byte, err error) {
 	j := in.newJudge()
 	err = in.replica.Inspect(ctx, func(v *graph.View) error {
 		in.aside = slices.DeleteFunc(in.aside, func(op asideOp) bool {
-			_, refusal := j.price(v, op.group, len(op.data), op.introduction)
+			_, refusal := j.price(v, op.group, op.weight, op.introduction)
 			if refusal == nil {
 				due, in.asideLen = append(due, op.data), in.asideLen-len(op.data)
 			}

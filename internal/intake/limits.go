@@ -5,6 +5,8 @@ const (
 	DefaultQuota      = 1 << 30
 	DefaultGuestQuota = 16 << 20
 
+	// valueWeight is the bytes that each value of a caveat or a context counts as.
+	valueWeight = 32
 	// maxSetAside bounds the bytes of refused ops that are kept in memory, in
 	// case later ops from the same peer show that they should be taken.
 	maxSetAside = 4 << 20
