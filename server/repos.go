@@ -66,7 +66,7 @@ func (s *Server) HandleRepos(repos ...Repo) {
 
 func (s *Server) openRepo(r *http.Request, repo Repo, caller agent.ID) (*directory.Directory, error) {
 	if readers := cmp.Or(repo.Readers, s.replica.Self()); caller != readers {
-		reads, err := s.replica.Check(r.Context(), readers, caller, kith.Read)
+		reads, err := s.replica.Check(r.Context(), readers, caller, kith.Read, kith.TimeOnly())
 		if err != nil && !errors.Is(err, kith.ErrUnknownGroup) {
 			return nil, err
 		}

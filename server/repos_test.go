@@ -12,6 +12,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/capability"
 	"github.com/kith/kith/directory"
 )
 
@@ -46,6 +47,12 @@ func TestRepoRoutes(t *testing.T) {
 		if got, err := get(caller, route); got != want {
 			t.Errorf("%s: got %s, %v, want %s", route, got, err, want)
 		}
+	}
+
+	drafter := agent.Generate()
+	must(o.Add(t.Context(), o.team, drafter.ID(), kith.Writer, kith.Where(must(capability.ParseCaveat("path under /drafts")))))
+	if _, err := get(drafter, "site/groups"); err != nil {
+		t.Errorf("a reader whose writing is limited to a path: %v", err)
 	}
 
 	_, absent := get(o.bob, "absent/groups")
