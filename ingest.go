@@ -1,7 +1,6 @@
 package kith
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -131,11 +130,8 @@ func (in *intake) run(ctx context.Context, total int, next func() ([]byte, error
 
 // openWholeBundle reads a bundle's framing to its end before it gives out any op.
 func openWholeBundle(ctx context.Context, source io.Reader) (reader *authop.BundleReader, count int, err error) {
-	file, start, err := rewindable(source)
-	if err != nil {
-		return nil, 0, err
-	}
-	if reader, err = authop.NewBundleReader(file); err != nil {
+	first, again := twice(source)
+	if reader, err = authop.NewBundleReader(first); err != nil {
 		return nil, 0, err
 	}
 	for ; err == nil; count++ {
@@ -146,31 +142,10 @@ func openWholeBundle(ctx context.Context, source io.Reader) (reader *authop.Bund
 	if !errors.Is(err, io.EOF) {
 		return nil, 0, err
 	}
-	if _, err := file.Seek(start, io.SeekStart); err != nil {
+	second, err := again()
+	if err != nil {
 		return nil, 0, err
 	}
-	reader, err = authop.NewBundleReader(file)
+	reader, err = authop.NewBundleReader(second)
 	return reader, count - 1, err
-}
-
-func rewindable(source io.Reader) (file io.ReadSeeker, start int64, err error) {
-	if file, seeks := source.(io.ReadSeeker); seeks {
-		if start, err := file.Seek(0, io.SeekCurrent); err == nil {
-			return file, start, nil
-		}
-	}
-	// Reading the framing on the way refuses garbage before much of it is held.
-	var held bytes.Buffer
-	limited := &io.LimitedReader{R: source, N: maxUnseekableBundle}
-	reader, err := authop.NewBundleReader(io.TeeReader(limited, &held))
-	for err == nil {
-		_, err = reader.Next()
-	}
-	if limited.N == 0 {
-		return nil, 0, fmt.Errorf("%w: over %d bytes from a stream; import it from a file", authop.ErrBundle, maxUnseekableBundle)
-	}
-	if !errors.Is(err, io.EOF) {
-		return nil, 0, err
-	}
-	return bytes.NewReader(held.Bytes()), 0, nil
 }

@@ -16,6 +16,9 @@ const (
 	maxUnseekableBundle = 1 << 30
 	// maxProofSize bounds a proof, in bytes.
 	maxProofSize = 16 << 20
+	// maxProofValues bounds the values in all of a proof's caveats. Each is a byte
+	// of the proof and about 36 of memory, and anybody can sign grants of their own.
+	maxProofValues = 1 << 16
 	// maxLinkSize bounds the text of an invitation link, and maxLinkPeers its addresses.
 	maxLinkSize  = 4096
 	maxLinkPeers = 8

@@ -78,7 +78,7 @@ func TestAnEndlessBundleFromAPipeIsRefused(t *testing.T) {
 	}
 	testenv.Metered(t, func(m testenv.Meter) {
 		pipe := testenv.Endless("kith-bundle/1\n", "\x00\x00\x10\x00"+strings.Repeat("x", 0x1000))
-		m.Refuses("endless ops", "import it from a file", 4*maxUnseekableBundle, func() error {
+		m.Refuses("endless ops", "import it from a file", 5*(maxUnseekableBundle/2), func() error {
 			_, _, err := openWholeBundle(t.Context(), pipe)
 			return err
 		})

@@ -26,10 +26,6 @@ import (
 // order. It leaves out their predecessors, so its size does not grow with the group.
 const proofMagic = "kith-proof/1"
 
-// maxProofValues bounds the values in all of a proof's caveats. Each is a byte
-// of the proof and about 36 of memory, and anybody can sign grants of their own.
-const maxProofValues = 1 << 16
-
 // Prove writes a proof of what an agent holds on a target, and returns that. If
 // it holds nothing, the error is an [ErrDenied].
 func (r *Replica) Prove(ctx context.Context, w io.Writer, target, holder ID, options ...QueryOption) (Rights, error) {
