@@ -1,15 +1,14 @@
 package kith
 
 import (
-	"encoding/base64"
-	"encoding/binary"
+	"errors"
 	"fmt"
-	"hash/crc32"
 	"strings"
 
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/pasted"
 )
 
 // A Link lets whoever holds it join a group. It is a secret.
@@ -30,8 +29,6 @@ type Link struct {
 // OpenLink returns the link to a group that anyone may join. It is no secret.
 func OpenLink(group ID) Link { return Link{Target: group, Key: agent.Anyone()} }
 
-// A link's text is the prefix, then its fields and their CRC-32 in base64url.
-// The checksum tells a link that was cut or mistyped from one that is closed.
 const (
 	linkScheme = "kith-link:"
 	linkPrefix = linkScheme + "1:"
@@ -55,7 +52,7 @@ func (l Link) Encode() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	text := linkPrefix + base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint32(body, crc32.ChecksumIEEE(body)))
+	text := pasted.Encode(linkPrefix, body)
 	if _, err := ParseLink(text); err != nil {
 		return "", err
 	}
@@ -74,17 +71,14 @@ func ParseLink(text string) (Link, error) {
 	if len(text) > maxLinkSize {
 		return bad("it is too long")
 	}
-	encoded, isCurrent := strings.CutPrefix(strings.Join(strings.Fields(text), ""), linkPrefix)
-	if !isCurrent {
+	body, err := pasted.Decode(linkPrefix, text)
+	if errors.Is(err, pasted.ErrPrefix) {
 		return bad("it does not start with " + linkPrefix + ", so it is no link or needs a newer Kith")
-	}
-	data, err := base64.RawURLEncoding.Strict().DecodeString(encoded)
-	end := len(data) - crc32.Size
-	if err != nil || end < 0 || crc32.ChecksumIEEE(data[:end]) != binary.BigEndian.Uint32(data[end:]) {
-		return bad("it is cut short or mistyped")
+	} else if err != nil {
+		return bad(err.Error())
 	}
 	var read wireLink
-	if cbor.Unmarshal(data[:end], &read) != nil {
+	if cbor.Unmarshal(body, &read) != nil {
 		return bad("its fields cannot be read")
 	}
 	link := Link{Rights: Rights(read.Rights), Device: read.Device, Peers: read.Peers, Name: read.Name}

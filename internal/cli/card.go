@@ -134,13 +134,5 @@ func (e *env) readText(path string, limit int64) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	data, err := textfile.ReadBytes(input, limit)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	text, err := textfile.Decode(data)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	return text, nil
+	return textfile.Read(input, path, limit)
 }

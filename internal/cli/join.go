@@ -15,7 +15,6 @@ import (
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/home"
 	"github.com/kith/kith/internal/safetext"
-	"github.com/kith/kith/internal/textfile"
 	"github.com/kith/kith/sync"
 	"github.com/kith/kith/sync/p2p"
 )
@@ -73,11 +72,7 @@ func (j *joining) run(ctx context.Context, text string) (err error) {
 func (j *joining) readLink(ctx context.Context, text string) (kith.Link, error) {
 	if text == "-" {
 		const moreThanAnyLink = 1 << 16
-		raw, err := io.ReadAll(io.LimitReader(j.stdin, moreThanAnyLink))
-		if err != nil {
-			return kith.Link{}, err
-		}
-		decoded, err := textfile.Decode(raw)
+		decoded, err := j.readText(text, moreThanAnyLink)
 		if err != nil {
 			return kith.Link{}, err
 		}

@@ -104,14 +104,6 @@ func (a *Aliases) Lookup(name string) (Alias, bool) {
 // Name returns the oldest name of id, preferring the user's own, or "".
 func (a *Aliases) Name(id agent.ID) string { return a.byID[id].Name }
 
-// Show returns the name of id, or else id in full.
-func (a *Aliases) Show(id agent.ID) string {
-	if name := a.Name(id); name != "" {
-		return name
-	}
-	return id.String()
-}
-
 // All returns the entries in order of name.
 func (a *Aliases) All() []Alias {
 	all := make([]Alias, 0, len(a.list))

@@ -1,11 +1,8 @@
 package home
 
 import (
-	"encoding/base64"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"strings"
 
 	"github.com/fxamacker/cbor/v2"
@@ -13,6 +10,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/cborshape"
 	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/pasted"
 )
 
 const (
@@ -46,8 +44,7 @@ func (c Card) Encode() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	body = binary.BigEndian.AppendUint32(body, crc32.ChecksumIEEE(body))
-	text := cardPrefix + base64.RawURLEncoding.EncodeToString(body)
+	text := pasted.Encode(cardPrefix, body)
 	if len(text) > MaxCardBytes {
 		return "", hint.With(fmt.Errorf("the card would be larger than %d bytes", MaxCardBytes), "share a bundle instead: kith export -o FILE")
 	}
@@ -59,35 +56,19 @@ func ParseCard(text string) (Card, error) {
 	if len(text) > MaxCardBytes {
 		return Card{}, fmt.Errorf("a card can have at most %d bytes", MaxCardBytes)
 	}
-	encoded, ok := strings.CutPrefix(withoutSpaces(text), cardPrefix)
-	switch {
-	case !ok && IsCard(text):
-		return Card{}, hint.With(errors.New("the card is of an unknown version"), "install a newer Kith")
-	case !ok:
-		return Card{}, hint.With(errors.New("not a card"), "a card is the line that 'kith card' prints")
-	}
-	damaged := hint.With(errors.New("the card is cut short or damaged"), "copy the whole line that 'kith card' prints")
-	data, err := base64.RawURLEncoding.DecodeString(encoded)
-	end := len(data) - crc32.Size
-	if err != nil || end < 0 || crc32.ChecksumIEEE(data[:end]) != binary.BigEndian.Uint32(data[end:]) {
-		return Card{}, damaged
-	}
+	data, err := pasted.Decode(cardPrefix, text)
 	var body cardBody
-	if !cborshape.Fits(data[:end], &body, 0) || cbor.Unmarshal(data[:end], &body) != nil {
-		return Card{}, damaged
+	switch unknown := errors.Is(err, pasted.ErrPrefix); {
+	case unknown && IsCard(text):
+		return Card{}, hint.With(errors.New("the card is of an unknown version"), "install a newer Kith")
+	case unknown:
+		return Card{}, hint.With(errors.New("not a card"), "a card is the line that 'kith card' prints")
+	case err != nil || !cborshape.Fits(data, &body, 0) || cbor.Unmarshal(data, &body) != nil:
+		return Card{}, hint.With(errors.New("the card is cut short or damaged"), "copy the whole line that 'kith card' prints")
 	}
 	id, err := agent.FromBytes(body.ID)
 	if err != nil {
 		return Card{}, fmt.Errorf("the card's id: %w", err)
 	}
 	return Card{ID: id, Name: body.Name, Ops: body.Ops}, nil
-}
-
-func withoutSpaces(text string) string {
-	var joined strings.Builder
-	joined.Grow(len(text))
-	for word := range strings.FieldsSeq(text) {
-		joined.WriteString(word)
-	}
-	return joined.String()
 }

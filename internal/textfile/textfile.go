@@ -128,13 +128,17 @@ func ReadFile(path string, limit int64) (string, error) {
 	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > limit {
 		return "", fmt.Errorf("%s: %w", path, tooLarge(limit))
 	}
-	data, err := ReadBytes(file, limit)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
+	return Read(file, path, limit)
+}
+
+// Read reads and decodes at most limit bytes. Its errors start with name.
+func Read(r io.Reader, name string, limit int64) (text string, err error) {
+	data, err := ReadBytes(r, limit)
+	if err == nil {
+		text, err = Decode(data)
 	}
-	text, err := Decode(data)
 	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
+		return "", fmt.Errorf("%s: %w", name, err)
 	}
 	return text, nil
 }
