@@ -8,7 +8,6 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
-	"github.com/kith/kith/graph"
 )
 
 // An audience is everyone whom a top key stands for.
@@ -210,8 +209,4 @@ func (p *pass) noteTimes(caveats []capability.Caveat) (passed int, next int64) {
 
 func (p *pass) mayRead(target, id agent.ID) bool {
 	return p.view.Holds(target, id, capability.Read, p.query)
-}
-
-func timeQuery(now int64) graph.Query {
-	return graph.Query{Context: capability.Context{Time: now, TimeOnly: true}}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/share"
 )
 
 // Logs gives a [Ring] the ops of a replica.
@@ -95,7 +96,7 @@ type pass struct {
 
 // begin starts a pass without loading any payload.
 func (r *Ring) begin(logs Logs, now int64, borrowed []Identity) *pass {
-	p := &pass{Ring: r, source: logs, view: logs.View(), query: timeQuery(now)}
+	p := &pass{Ring: r, source: logs, view: logs.View(), query: share.Query(now)}
 	p.writer, _ = logs.(Writer)
 	p.identities = slices.Concat([]Identity{r.self}, borrowed, []Identity{anyone()})
 	if r.keys == nil || r.scanned > p.view.Len() || r.scanned > 0 && p.view.IDAt(r.scanned-1) != r.lastScanned {
