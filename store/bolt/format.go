@@ -46,9 +46,13 @@ const (
 	entryHeaderSize  = 8      // commit number
 )
 
-// checksum covers the key too, so a value cannot pass for another's.
+// checksum covers the key and its length too, so a value cannot pass for another's.
+// A CRC's seed is XORed with its first bytes, so the seeds are spread over all 32
+// bits: with small ones, one flipped bit in a key would turn a record into an entry.
 func (k kind) checksum(key, body []byte) uint32 {
-	return crc32.Update(crc32.Update(uint32(k), castagnoli, key), castagnoli, body)
+	const spread = 0x9e3779b1 // odd, so no two seeds are alike
+	seed := (uint32(len(key))<<2 | uint32(k)) * spread
+	return crc32.Update(crc32.Update(seed, castagnoli, key), castagnoli, body)
 }
 
 func (k kind) seal(key, body []byte) []byte {
@@ -72,7 +76,7 @@ func appendRecord(buffer []byte, seq uint64, record *store.Record) []byte {
 	buffer = bigEndian.AppendUint64(buffer, seq)
 	buffer = bigEndian.AppendUint64(buffer, uint64(record.StoredAt))
 	buffer = append(append(buffer, record.ID[:]...), record.Data...)
-	return bigEndian.AppendUint32(buffer, recordKind.checksum(buffer[start:], nil))
+	return bigEndian.AppendUint32(buffer, recordKind.checksum(buffer[start:][:seqSize], buffer[start+seqSize:]))
 }
 
 // decodeRecord returns a record whose Data points into value.
