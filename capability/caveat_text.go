@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/kith/kith/internal/jsoncount"
 )
 
 var (
@@ -14,10 +16,18 @@ var (
 	listItem   = regexp.MustCompile(`^\s*("(?:[^"\\]|\\.)*"|[^",\s](?:[^,]*[^,\s])?)\s*(,|$)`)
 )
 
+var (
+	errLongCaveat = fmt.Errorf("malformed caveat: it is longer than %d MiB", maxCaveatText>>20)
+	errManyValues = fmt.Errorf("malformed caveat: it has more than %d values", maxCaveatValues)
+)
+
 // ParseCaveat reads a caveat as a person types it, such as `path under /drafts`,
 // `size < 10` or `app in notes,mail`, or in its JSON form. Values are read by
 // [ParseValue].
 func ParseCaveat(text string) (Caveat, error) {
+	if len(text) > maxCaveatText {
+		return Caveat{}, errLongCaveat
+	}
 	text = strings.TrimSpace(text)
 	var caveat Caveat
 	if strings.HasPrefix(text, "[") {
@@ -33,6 +43,8 @@ func ParseCaveat(text string) (Caveat, error) {
 	if caveat.Test == In {
 		if items = splitList(items[0]); items == nil {
 			return Caveat{}, fmt.Errorf("malformed caveat %.80q: in takes values separated by commas", text)
+		} else if len(items) > maxCaveatValues {
+			return Caveat{}, errManyValues
 		}
 	}
 	for _, item := range items {
@@ -45,7 +57,8 @@ func ParseCaveat(text string) (Caveat, error) {
 	return caveat, caveat.Validate()
 }
 
-// splitList splits at commas outside quotes. It returns nil for a bad list.
+// splitList splits at commas outside quotes. It returns nil for a bad list, and
+// stops at one item too many.
 func splitList(list string) (items []string) {
 	if strings.HasPrefix(list, "[") && strings.HasSuffix(list, "]") {
 		list = list[1 : len(list)-1]
@@ -56,7 +69,7 @@ func splitList(list string) (items []string) {
 			return nil
 		}
 		items, list = append(items, match[1]), list[len(match[0]):]
-		if match[2] == "" {
+		if match[2] == "" || len(items) > maxCaveatValues {
 			return items
 		}
 	}
@@ -88,10 +101,16 @@ func (c Caveat) MarshalJSON() ([]byte, error) {
 
 // UnmarshalJSON reads [key, test, value] and refuses a malformed caveat.
 func (c *Caveat) UnmarshalJSON(data []byte) error {
+	const fields = 3
+	if len(data) > maxCaveatText {
+		return errLongCaveat
+	} else if items, _ := jsoncount.Values(data); items > fields+maxCaveatValues {
+		return errManyValues
+	}
 	var parts []json.RawMessage
 	var key *string
 	var read Caveat
-	if json.Unmarshal(data, &parts) != nil || len(parts) != 3 ||
+	if json.Unmarshal(data, &parts) != nil || len(parts) != fields ||
 		json.Unmarshal(parts[0], &key) != nil || key == nil || json.Unmarshal(parts[1], &read.Test) != nil {
 		return fmt.Errorf("malformed caveat %.80q: write [key, test, value]", data)
 	}
