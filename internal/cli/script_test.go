@@ -13,6 +13,8 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/kith/kith/internal/home"
 )
 
 // scriptCommands are what scripts may use beside testscript's own commands.
@@ -25,6 +27,7 @@ var scriptCommands = map[string]func(ts *testscript.TestScript, negated bool, ar
 }
 
 func TestMain(m *testing.M) {
+	home.ScryptWorkFactor = 4 // The compatibility fixtures unlock a key of the real one.
 	testscript.Main(m, map[string]func(){"kith": func() { os.Exit(Main()) }})
 }
 

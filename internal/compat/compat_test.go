@@ -89,6 +89,10 @@ func testFixture(t *testing.T, dir string, want expected) {
 		enterCopy(t, dir)
 		want.verify(t)
 	})
+	// Unlocking a key is slow on purpose, and does not depend on the store.
+	if !testenv.Long() {
+		want.Steps = slices.DeleteFunc(want.Steps, func(s step) bool { return s.Passphrase != "" })
+	}
 	t.Run("bundle", func(t *testing.T) {
 		enterCopy(t, dir)
 		check(t, os.Remove(filepath.Join("home", "kith.db")))

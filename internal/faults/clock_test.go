@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/internal/testenv"
 )
 
 const (
@@ -29,9 +30,11 @@ func TestWrongClock(t *testing.T) {
 	t.Parallel()
 	h, right := newHome(t), newHome(t)
 	n := h.serve()
-	for name, skew := range map[string]time.Duration{
-		"In1970": -time.Since(time.Unix(5, 0)), "AYearSlow": -year, "AYearFast": year, "ACenturyFast": 100 * year,
-	} {
+	skews := map[string]time.Duration{"In1970": -time.Since(time.Unix(5, 0)), "ACenturyFast": 100 * year}
+	if testenv.Long() {
+		skews["AYearSlow"], skews["AYearFast"] = -year, year
+	}
+	for name, skew := range skews {
 		t.Run(name, func(t *testing.T) {
 			h, right := h, right
 			h.t, right.t = t, t

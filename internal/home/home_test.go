@@ -16,7 +16,7 @@ import (
 	"github.com/kith/kith/agent"
 )
 
-func init() { scryptWorkFactor = 4 }
+func init() { ScryptWorkFactor = 4 }
 
 func must[T any](value T, err error) T {
 	if err != nil {

@@ -19,8 +19,8 @@ import (
 
 const keyFileHeading = "# Kith secret key. Whoever can read and unlock this file can act as its id."
 
-// scryptWorkFactor is age's default. Tests lower it.
-var scryptWorkFactor = 18
+// ScryptWorkFactor is age's default. Tests lower it.
+var ScryptWorkFactor = 18
 
 // ErrWrongPassphrase reports a passphrase that does not open a key.
 var ErrWrongPassphrase = errors.New("wrong passphrase")
@@ -50,7 +50,7 @@ func NewKeyFile(name string, key *agent.Key, passphrase string) (*KeyFile, error
 	if err != nil {
 		return nil, err
 	}
-	recipient.SetWorkFactor(scryptWorkFactor)
+	recipient.SetWorkFactor(ScryptWorkFactor)
 	var sealed bytes.Buffer
 	w, err := age.Encrypt(&sealed, recipient)
 	if err != nil {

@@ -66,7 +66,7 @@ func TestHostileCardsAndFilesAreRefusedInLittleMemory(t *testing.T) {
 			name, reason string
 			secret       []byte
 		}{
-			{"too much work", "work factor", bytes.Replace(locked.secret, fmt.Appendf(nil, " %d\n", scryptWorkFactor), fmt.Appendf(nil, " %d\n", maxScryptWorkFactor+1), 1)},
+			{"too much work", "work factor", bytes.Replace(locked.secret, fmt.Appendf(nil, " %d\n", ScryptWorkFactor), fmt.Appendf(nil, " %d\n", maxScryptWorkFactor+1), 1)},
 			{"a long header", "too long", bytes.Replace(locked.secret, []byte("-> "), []byte(strings.Repeat("-> a b c d e f g h\n\n", 50_000)+"-> "), 1)},
 		} {
 			locked.secret = c.secret
