@@ -3,6 +3,7 @@ package testenv
 import (
 	"io"
 	"os"
+	"sync"
 	"testing"
 )
 
@@ -13,11 +14,13 @@ var kept []byte
 func TestAMeterFailsWhatIsAcceptedOrTakesTooMuch(t *testing.T) {
 	// The measuring process must not see this.
 	if os.Getenv(meteredVariable) == "" {
-		go func() {
+		var noise sync.WaitGroup
+		t.Cleanup(noise.Wait)
+		noise.Go(func() {
 			for t.Context().Err() == nil {
 				kept = make([]byte, 1<<20)
 			}
-		}()
+		})
 	}
 	Metered(t, func(Meter) {
 		for _, c := range []struct {
