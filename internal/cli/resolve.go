@@ -35,16 +35,9 @@ func (e *env) resolve(ctx context.Context, text string) (agent.ID, error) {
 	if err != nil {
 		return agent.ID{}, err
 	}
-	if alias, ok := book.Lookup(text); ok {
-		return alias.ID, nil
-	}
-	// An unnamed device is shown as PERSON/PREFIX.
-	var person home.Alias
-	start := text
-	if at := strings.LastIndexByte(text, '/'); at > 0 {
-		if alias, ok := book.Lookup(text[:at]); ok {
-			person, start = alias, text[at+1:]
-		}
+	person, start := leadingAlias(book, text)
+	if !person.ID.IsZero() && start == "" {
+		return person.ID, nil
 	}
 	prefix, isPrefix := idPrefix(start)
 	if !isPrefix && home.HasIDScheme(text) {
@@ -70,6 +63,20 @@ func (e *env) resolve(ctx context.Context, text string) (agent.ID, error) {
 	}
 	return agent.ID{}, hint.With(fmt.Errorf("%q is ambiguous: %d agents start with it", text, len(matches)),
 		"type more of it; two of them are %s and %s", matches[0], matches[1])
+}
+
+// leadingAlias returns the alias that text is or starts with, if any, and the
+// rest. An unnamed device is shown as PERSON/PREFIX.
+func leadingAlias(book *home.Aliases, text string) (alias home.Alias, rest string) {
+	if alias, ok := book.Lookup(text); ok {
+		return alias, ""
+	}
+	if at := strings.LastIndexByte(text, '/'); at > 0 && at < len(text)-1 {
+		if alias, ok := book.Lookup(text[:at]); ok {
+			return alias, text[at+1:]
+		}
+	}
+	return home.Alias{}, text
 }
 
 // resolveFlag is resolve for a flag's value, and zero if the flag was not given.
@@ -115,7 +122,7 @@ func (e *env) refuseSuggested(text string) error {
 	if err != nil {
 		return err
 	}
-	if alias, ok := book.Lookup(text); ok && alias.Suggested {
+	if alias, _ := leadingAlias(book, text); alias.Suggested {
 		return hint.With(fmt.Errorf("the name %q was suggested by someone else, for %s", alias.Name, alias.ID),
 			"if that is the right id: kith alias accept %s", safetext.ShellWord("@"+alias.Name))
 	}
