@@ -3,7 +3,6 @@ package authop
 import (
 	"slices"
 
-	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
 )
 
@@ -45,7 +44,7 @@ type header struct {
 }
 
 func (h *header) from(op *Op) {
-	*h = header{Version, uint8(op.Action), agentBytes(op.Group), agentBytes(op.Author), op.Time, sortedSet(op.After), op.Route}
+	*h = header{Version, uint8(op.Action), op.Group.Bytes(), op.Author.Bytes(), op.Time, sortedSet(op.After), op.Route}
 }
 
 func (h *header) into(op *Op, r *fieldReader) {
@@ -62,7 +61,7 @@ type initBody struct {
 
 func (b *initBody) from(op *Op) {
 	b.header.from(op)
-	b.Kind, b.Suite, b.Witness = uint8(op.Kind), uint8(op.Suite), agentBytes(op.Witness)
+	b.Kind, b.Suite, b.Witness = uint8(op.Kind), uint8(op.Suite), op.Witness.Bytes()
 }
 
 func (b *initBody) into(op *Op, r *fieldReader) {
@@ -83,7 +82,7 @@ type grantBody struct {
 
 func (b *grantBody) from(op *Op) {
 	b.header.from(op)
-	b.Subject, b.Rights, b.Scope = agentBytes(op.Subject), uint8(op.Rights), agentBytes(op.Scope)
+	b.Subject, b.Rights, b.Scope = op.Subject.Bytes(), uint8(op.Rights), op.Scope.Bytes()
 	b.Caveats, b.Heads, b.Note = wireCaveats(op.Caveats), sortedSet(op.Heads), op.Note
 }
 
@@ -117,7 +116,7 @@ type removeBody struct {
 func (b *removeBody) from(op *Op) {
 	b.header.from(op)
 	b.cut.from(op)
-	b.Subject, b.Ban = agentBytes(op.Subject), op.Ban
+	b.Subject, b.Ban = op.Subject.Bytes(), op.Ban
 }
 
 func (b *removeBody) into(op *Op, r *fieldReader) {
@@ -154,7 +153,7 @@ type consentBody struct {
 
 func (b *consentBody) from(op *Op) {
 	b.header.from(op)
-	b.Subject, b.Rights = agentBytes(op.Subject), uint8(op.Rights)
+	b.Subject, b.Rights = op.Subject.Bytes(), uint8(op.Rights)
 }
 
 func (b *consentBody) into(op *Op, r *fieldReader) {
@@ -225,14 +224,6 @@ func (b *writeBody) from(op *Op) {
 func (b *writeBody) into(op *Op, r *fieldReader) {
 	b.keysBody.into(op, r)
 	op.Context = r.context(b.Context)
-}
-
-// agentBytes encodes an absent agent as the empty string.
-func agentBytes(id agent.ID) []byte {
-	if id.IsZero() {
-		return nil
-	}
-	return id.Bytes()
 }
 
 func sortedSet(ids []ID) []ID {

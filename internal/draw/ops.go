@@ -15,13 +15,11 @@ import (
 var Logs = []authop.Log{authop.AuthLog, authop.ContentLog, authop.KeyLog}
 
 // ParseLog reads the name of a log.
-func ParseLog(name string) (authop.Log, error) {
-	for _, log := range Logs {
-		if log.String() == name {
-			return log, nil
-		}
+func ParseLog(name string) (log authop.Log, err error) {
+	if log.UnmarshalText([]byte(name)) != nil {
+		return 0, fmt.Errorf("%.40q is not a log: choose auth, content or keys", name)
 	}
-	return 0, fmt.Errorf("%.40q is not a log: choose auth, content or keys", name)
+	return log, nil
 }
 
 // Log returns, in causal order, the indexes of the ops in one of a group's

@@ -32,11 +32,10 @@ func ReplaceFileWith(path string, write func(io.Writer) error) error {
 	if err := fill(temp, write); err != nil {
 		return err
 	}
-	if err := os.Rename(temp.Name(), path); err != nil {
+	if err := Rename(temp.Name(), path); err != nil {
 		_ = os.Remove(temp.Name())
 		return &fs.PathError{Op: "write", Path: path, Err: errors.Unwrap(err)}
 	}
-	syncDir(path)
 	return nil
 }
 

@@ -58,15 +58,15 @@ func (t Teller) Author(op graph.OpInfo) string {
 	if op.Author == op.Group {
 		return "the root key of " + t.Name(op.Group)
 	}
-	if t.alias(op.Author) == "" && len(op.Route) > 0 {
-		switch last := t.op(op.Route[len(op.Route)-1]); {
-		case linknote.IsLink(last):
-			return "the invitation link " + startOf(op.Author)
-		case last.Group != op.Group && t.alias(last.Group) != "":
+	switch {
+	case t.alias(op.Author) != "":
+	case t.ByLink(op):
+		return "the invitation link " + startOf(op.Author)
+	case len(op.Route) > 0:
+		if last := t.op(op.Route[len(op.Route)-1]); last.Group != op.Group && t.alias(last.Group) != "" {
 			return t.Name(last.Group) + "/" + startOf(op.Author)
 		}
-	}
-	if t.alias(op.Author) == "" && len(op.Route) == 0 && op.Action.IsVouch() {
+	case op.Action.IsVouch():
 		return "the witness " + startOf(op.Author)
 	}
 	return t.Name(op.Author)
