@@ -13,10 +13,10 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/home"
-	"github.com/kith/kith/internal/roster"
+	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/cli/roster"
+	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/textfile"
-	"github.com/kith/kith/internal/words"
 )
 
 // A rosterRun is one run of the apply command.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/safetext"
 )
 

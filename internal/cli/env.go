@@ -12,7 +12,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
 )
 
 // An env is one run of a command. It opens what the command asks for, once,

@@ -12,10 +12,10 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/hint"
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
-	"github.com/kith/kith/internal/words"
 )
 
 func newExportCommand(e *env) *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/safetext"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
 )
 
 // scriptCommands are what scripts may use beside testscript's own commands.

@@ -5,9 +5,9 @@ import (
 	"os"
 	"runtime"
 
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
-	"github.com/kith/kith/internal/words"
 )
 
 func (e *env) homeSection() statusSection {

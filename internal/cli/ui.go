@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith/internal/hint"
-	"github.com/kith/kith/internal/inspector"
+	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/cli/inspector"
 )
 
 func newUICommand(e *env) *cobra.Command {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
 )
 
 // releaseVersion is set by scripts/release, through the linker.

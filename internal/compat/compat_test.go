@@ -23,7 +23,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli"
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/testenv"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt"

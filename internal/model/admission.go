@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 )
 
 // Verdict is the result of rule 3.

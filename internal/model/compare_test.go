@@ -10,7 +10,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 )
 
 // agents lists everyone whom the history names, and a newcomer.

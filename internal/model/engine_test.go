@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 )
 
 // A trial feeds the same ops to the engine and to the model.

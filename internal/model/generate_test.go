@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 )
 
 // A generator makes up a history. A few sites each know part of it and meet

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 	"github.com/kith/kith/internal/testenv"
 )
 

@@ -7,7 +7,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 )
 
 // Rights is a set of the five rights, one bit each in their listed order.

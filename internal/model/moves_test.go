@@ -3,7 +3,7 @@ package model
 import (
 	"slices"
 
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 )
 
 // The things that an author in a generated history may do.

@@ -3,7 +3,7 @@ package model
 import (
 	"slices"
 
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 )
 
 // Moves of several ops, for corners that single random ops seldom reach.

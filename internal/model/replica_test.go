@@ -13,7 +13,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 	"github.com/kith/kith/store/bolt"
 )
 

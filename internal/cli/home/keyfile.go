@@ -13,7 +13,7 @@ import (
 	"filippo.io/age"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/textfile"
 )
 

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/safetext"
 )
 

@@ -181,7 +181,7 @@ func testCamera(t *testing.T, browser context.Context) {
 }
 
 func testKubernetes(t *testing.T, browser context.Context) {
-	file, err := os.Open("../../../shared/data/kubernetes-org.csv")
+	file, err := os.Open("../../../../shared/data/kubernetes-org.csv")
 	if err != nil {
 		t.Skip("this test needs the Kubernetes roster")
 	}

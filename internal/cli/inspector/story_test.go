@@ -13,7 +13,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/store/memory"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/draw"
-	"github.com/kith/kith/internal/words"
+	"github.com/kith/kith/internal/cli/draw"
+	"github.com/kith/kith/internal/cli/words"
 )
 
 // A drawing is the part of an answer that is laid out last.

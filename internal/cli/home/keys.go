@@ -11,7 +11,7 @@ import (
 	"lukechampine.com/blake3"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/cli/hint"
 )
 
 const keysDir = "keys"

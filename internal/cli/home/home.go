@@ -19,7 +19,7 @@ import (
 	"github.com/rogpeppe/go-internal/lockedfile"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/jsoncount"
 	"github.com/kith/kith/internal/textfile"
 )

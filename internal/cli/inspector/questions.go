@@ -13,8 +13,8 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/draw"
-	"github.com/kith/kith/internal/words"
+	"github.com/kith/kith/internal/cli/draw"
+	"github.com/kith/kith/internal/cli/words"
 )
 
 // A question is a request's parameters, with the moment that they are about.

@@ -12,10 +12,10 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/scenario"
+	"github.com/kith/kith/internal/cli/scenario"
 )
 
-const scenarios = "../../testvectors/scenarios"
+const scenarios = "../../../testvectors/scenarios"
 
 // tellerOf plays a scenario, leaving out the ops that are not admitted.
 func tellerOf(t *testing.T, path string) Teller {

@@ -9,8 +9,8 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/draw"
-	"github.com/kith/kith/internal/words"
+	"github.com/kith/kith/internal/cli/draw"
+	"github.com/kith/kith/internal/cli/words"
 )
 
 type historyView struct {

@@ -25,8 +25,8 @@ func run(t *testing.T, data []byte, shuffle *uint64) (*File, *Result) {
 }
 
 func TestScenariosPassInOrderAndShuffled(t *testing.T) {
-	named, _ := filepath.Glob("../../testvectors/scenarios/*.json")
-	random, _ := filepath.Glob("../../testvectors/scenarios/random/*.json")
+	named, _ := filepath.Glob("../../../testvectors/scenarios/*.json")
+	random, _ := filepath.Glob("../../../testvectors/scenarios/random/*.json")
 	if len(named) == 0 || len(random) == 0 {
 		t.Fatal("the scenarios are missing")
 	}
@@ -124,7 +124,7 @@ func TestDifferencesFindsWhatIsMissingExtraOrChanged(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	for _, name := range []string{"caveats", "undo-and-contest"} {
-		data, err := os.ReadFile("../../testvectors/scenarios/" + name + ".json")
+		data, err := os.ReadFile("../../../testvectors/scenarios/" + name + ".json")
 		if err != nil {
 			f.Fatal(err)
 		}

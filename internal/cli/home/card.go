@@ -9,7 +9,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/cborshape"
-	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/pasted"
 )
 

@@ -22,7 +22,7 @@ import (
 	"sync"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/internal/home"
+	"github.com/kith/kith/internal/cli/home"
 )
 
 //go:embed web
