@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 // Each input claims, or spells out in a byte apiece, far more than an op may hold.

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 func TestHostileFilesAreRefusedInLittleMemory(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/evm"
-	"github.com/kith/kith/internal/evm/evmtest"
+	"github.com/kith/kith/internal/test/evmtest"
 )
 
 //go:embed testdata/contracts.sol

@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-// Package internal/model judges the engine's answers. These tests hold its two
+// Package internal/test/model judges the engine's answers. These tests hold its two
 // hand-made structures to plain maps, at sizes that short histories never reach.
 
 func TestClocksAgreeWithMaps(t *testing.T) {

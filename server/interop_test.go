@@ -18,7 +18,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/evm"
-	"github.com/kith/kith/internal/evm/evmtest"
+	"github.com/kith/kith/internal/test/evmtest"
 	"github.com/kith/kith/server/api"
 	"github.com/kith/kith/server/internal/httpsig"
 )

@@ -9,7 +9,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 func TestHostileBodiesAreRefusedInLittleMemory(t *testing.T) {

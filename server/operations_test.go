@@ -16,8 +16,8 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/directory"
-	"github.com/kith/kith/internal/evm/evmtest"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/evmtest"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/server/api"
 	"github.com/kith/kith/store/postgres"
 )

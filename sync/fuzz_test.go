@@ -13,7 +13,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/memory"
 	"github.com/kith/kith/sync/internal/cast"

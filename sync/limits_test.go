@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/sync/internal/wire"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 func TestUnderNode(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 func TestRunsPastTheBoundAreRefusedInLittleMemory(t *testing.T) {

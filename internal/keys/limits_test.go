@@ -8,7 +8,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 func TestHostilePayloadsAreRefusedInLittleMemory(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt/internal/pages"
 )

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store"
 )
 

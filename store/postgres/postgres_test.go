@@ -11,7 +11,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/storetest"
 )

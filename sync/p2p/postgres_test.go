@@ -5,7 +5,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store/postgres"
 	"github.com/kith/kith/sync/internal/cast"
 )

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 func TestHostileCommitsAndPushesAreRefusedInLittleMemory(t *testing.T) {

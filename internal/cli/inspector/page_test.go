@@ -12,7 +12,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 const patience = time.Minute

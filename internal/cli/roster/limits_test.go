@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 func TestHostileRostersAreRefusedInLittleMemory(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/kith/kith/internal/evm"
-	"github.com/kith/kith/internal/evm/evmtest"
+	"github.com/kith/kith/internal/test/evmtest"
 )
 
 func TestAWalletOnARealChain(t *testing.T) {

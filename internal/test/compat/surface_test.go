@@ -17,7 +17,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 const (
@@ -172,7 +172,7 @@ func commandLine(t *testing.T, command string, inherited []string) (lines []stri
 
 func routes(t *testing.T) (lines []string) {
 	var description struct{ Paths map[string]map[string]any }
-	check(t, yaml.Unmarshal(must(os.ReadFile("../../server/openapi.yaml"))(t), &description))
+	check(t, yaml.Unmarshal(must(os.ReadFile("../../../server/openapi.yaml"))(t), &description))
 	for path, methods := range description.Paths {
 		for method := range methods {
 			if method != "parameters" {

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 func TestCommandsAtOnceBesideANode(t *testing.T) {

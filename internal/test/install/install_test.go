@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 const (
@@ -49,7 +49,7 @@ func clone(t *testing.T) string {
 		t.Skip("this test needs KITH_LONG=1")
 	}
 	git, dir := testenv.Program(t, "git"), t.TempDir()
-	shell{t: t, dir: "../.."}.run(git, "clone", "--quiet", "--no-tags", ".", dir)
+	shell{t: t, dir: "../../.."}.run(git, "clone", "--quiet", "--no-tags", ".", dir)
 	shell{t: t, dir: dir}.run(git, "update-ref", "refs/tags/"+version, "HEAD")
 	return dir
 }

@@ -16,7 +16,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/internal/cli/scenario"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 const quickHistories = 200

@@ -9,8 +9,8 @@ import (
 )
 
 func eachScenario(t *testing.T, test func(*testing.T, *scenario.File)) {
-	named, _ := filepath.Glob("../../testvectors/scenarios/*.json")
-	random, _ := filepath.Glob("../../testvectors/scenarios/random/*.json")
+	named, _ := filepath.Glob("../../../testvectors/scenarios/*.json")
+	random, _ := filepath.Glob("../../../testvectors/scenarios/random/*.json")
 	if len(named) == 0 || len(random) == 0 {
 		t.Fatal("the scenarios are missing")
 	}

@@ -24,7 +24,7 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli"
 	"github.com/kith/kith/internal/cli/home"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt"
 	"github.com/kith/kith/store/postgres"
@@ -171,7 +171,7 @@ func standing(t *testing.T) map[kith.OpID]bool {
 }
 
 func currentFormats(t *testing.T) formats {
-	migrations := must(filepath.Glob("../../store/postgres/migrations/*.sql"))(t)
+	migrations := must(filepath.Glob("../../../store/postgres/migrations/*.sql"))(t)
 	current := formats{Op: authop.Version, Home: home.Format, Postgres: len(migrations)}
 	path := filepath.Join(t.TempDir(), "kith.db")
 	check(t, must(bolt.Open(path))(t).Close())

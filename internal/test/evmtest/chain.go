@@ -21,7 +21,7 @@ import (
 	"time"
 
 	"github.com/kith/kith/internal/evm"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 const patience = time.Minute

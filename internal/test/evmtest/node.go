@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 // toolsDir is this folder, wherever the calling test runs.

@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-const repository = "../.."
+const repository = "../../.."
 
 type line struct {
 	number int

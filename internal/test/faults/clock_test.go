@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
 // untilKilled repeats a round until enough of them have ended in a kill: with

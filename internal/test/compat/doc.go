@@ -4,5 +4,5 @@
 //
 // A folder is never changed or removed. When a format changes, add another:
 //
-//	go test ./internal/compat -record v2
+//	go test ./internal/test/compat -record v2
 package compat

@@ -18,7 +18,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/internal/testenv"
+	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/server/api"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/postgres"
