@@ -7,8 +7,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/intake"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/sync/internal/intake"
 )
 
 // Accept takes encoded ops that an authenticated peer delivered some other way,

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/kith/kith/internal/intake"
+	"github.com/kith/kith/sync/internal/intake"
 	"github.com/kith/kith/sync/internal/wire"
 )
 

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/intake"
+	"github.com/kith/kith/sync/internal/intake"
 )
 
 // peerState holds the limits that all of one peer's streams share.

@@ -10,8 +10,8 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/bitset"
-	"github.com/kith/kith/internal/intake"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/sync/internal/intake"
 )
 
 // A session is one side of one stream.
