@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-// Package internal/test/model judges the engine's answers. These tests hold its two
+// The other tests judge the engine by internal/test/model. These hold its two
 // hand-made structures to plain maps, at sizes that short histories never reach.
 
 func TestClocksAgreeWithMaps(t *testing.T) {

@@ -16,7 +16,7 @@ const (
 	Waits    Verdict = "waits"
 )
 
-const maxPath = 256
+const MaxPath = 256
 
 // Dependencies names the ops that op waits for.
 func Dependencies(op scenario.Op) []string {
@@ -29,17 +29,17 @@ func Dependencies(op scenario.Op) []string {
 
 // Offer judges an op by rule 3 and holds on to it if it is admitted.
 func (m *Model) Offer(op scenario.Op, id string) Verdict {
-	if slices.Contains(m.resolve(Dependencies(op)), nil) {
+	if slices.Contains(m.Resolve(Dependencies(op)), nil) {
 		return Waits
 	}
 	o := &Op{Op: op, ID: id, Past: map[*Op]bool{}}
 	switch {
 	case op.Do == "keys":
 		o.Log = KeyLog
-	case op.Do == "write", slices.ContainsFunc(m.resolve(op.Ops), func(v *Op) bool { return v.Do == "write" }):
+	case op.Do == "write", slices.ContainsFunc(m.Resolve(op.Ops), func(v *Op) bool { return v.Do == "write" }):
 		o.Log = ContentLog
 	}
-	for _, p := range m.resolve(op.After) {
+	for _, p := range m.Resolve(op.After) {
 		o.Past[p] = true
 		maps.Copy(o.Past, p.Past)
 		o.Depth = max(o.Depth, p.Depth+1)
@@ -54,7 +54,7 @@ func (m *Model) Offer(op scenario.Op, id string) Verdict {
 	case !m.routeLeads(o) && !m.needsNoRoute(o):
 		return "3.3"
 	}
-	for _, grant := range m.resolve(op.Route) {
+	for _, grant := range m.Resolve(op.Route) {
 		if grant.Do == "delegate" {
 			o.Path = append(o.Path, grant.Path...)
 		}
@@ -72,7 +72,7 @@ func (m *Model) Offer(op scenario.Op, id string) Verdict {
 // formIsRight is rule 3.1.
 func (m *Model) formIsRight(o *Op) bool {
 	switch {
-	case !all(o.Caveats, wellFormed):
+	case !All(o.Caveats, wellFormed):
 		return false
 	case o.Do == "init":
 		return o.By == o.In && len(o.After) == 0 && len(o.Route) == 0
@@ -80,8 +80,8 @@ func (m *Model) formIsRight(o *Op) bool {
 		return len(o.After) > 0
 	}
 	founds := func(p *Op) bool { return p.Do == "init" && (p.Kind == "document" || o.Log == KeyLog) }
-	heads := m.resolve(o.Heads)
-	return all(heads, func(h *Op) bool { return h.In == o.In && h.Log == AuthLog }) &&
+	heads := m.Resolve(o.Heads)
+	return All(heads, func(h *Op) bool { return h.In == o.In && h.Log == AuthLog }) &&
 		slices.ContainsFunc(heads, func(h *Op) bool { return founds(h) || m.anyInPast(h, founds) })
 }
 
@@ -89,14 +89,14 @@ func (m *Model) formIsRight(o *Op) bool {
 func (m *Model) referencesAreRight(o *Op) bool {
 	inPast := func(p *Op) bool { return o.Past[p] }
 	switch {
-	case !all(m.resolve(o.After), o.sharesLog), !all(m.resolve(o.Ops), inPast):
+	case !All(m.Resolve(o.After), o.SharesLog), !All(m.Resolve(o.Ops), inPast):
 		return false
 	case o.Do == "revoke" && !inPast(m.Op(o.Grant)):
 		return false
-	case o.Log == AuthLog && !all(m.resolve(o.Route), func(g *Op) bool { return g.In != o.In || inPast(g) }):
+	case o.Log == AuthLog && !All(m.Resolve(o.Route), func(g *Op) bool { return g.In != o.In || inPast(g) }):
 		return false
 	}
-	return !o.IsGrant() || all(m.resolve(o.Heads), func(h *Op) bool { return h.In == o.Subject && h.Log == AuthLog })
+	return !o.IsGrant() || All(m.Resolve(o.Heads), func(h *Op) bool { return h.In == o.Subject && h.Log == AuthLog })
 }
 
 func (o *Op) target() string {
@@ -109,7 +109,7 @@ func (o *Op) target() string {
 // routeLeads is rule 3.3.
 func (m *Model) routeLeads(o *Op) bool {
 	at := o.target()
-	for _, grant := range m.resolve(o.Route) {
+	for _, grant := range m.Resolve(o.Route) {
 		if !grant.IsGrant() || grant.In != at {
 			return false
 		}
@@ -118,7 +118,7 @@ func (m *Model) routeLeads(o *Op) bool {
 	return at == o.By
 }
 
-func conveyed(path []*Op) Rights {
+func Conveyed(path []*Op) Rights {
 	rights := everything
 	for _, grant := range path {
 		rights &= grant.Rights
@@ -131,7 +131,7 @@ func (m *Model) need(o *Op) Rights {
 	case "init":
 		return 0
 	case "add":
-		if covers(conveyed(o.Path), manage) {
+		if Covers(Conveyed(o.Path), manage) {
 			return manage
 		}
 		return o.Rights | admit
@@ -143,7 +143,7 @@ func (m *Model) need(o *Op) Rights {
 		return read
 	case "vouch":
 		var need Rights
-		for _, vouched := range m.resolve(o.Ops) {
+		for _, vouched := range m.Resolve(o.Ops) {
 			need |= vouched.Need
 		}
 		return need
@@ -153,12 +153,12 @@ func (m *Model) need(o *Op) Rights {
 
 // pathSuffices is rule 3.4.
 func (m *Model) pathSuffices(o *Op) bool {
-	if len(o.Path) > maxPath || !covers(conveyed(o.Path), o.Need) {
+	if len(o.Path) > MaxPath || !Covers(Conveyed(o.Path), o.Need) {
 		return false
 	}
 	scopedIfAdd := func(p *Op) bool { return p.Do != "add" || p.Scope == p.In }
-	return all(o.Path, func(grant *Op) bool {
-		if grant.Scope != "" && (grant.Scope != o.target() || !scopedIfAdd(o) || !all(m.resolve(o.Ops), scopedIfAdd)) {
+	return All(o.Path, func(grant *Op) bool {
+		if grant.Scope != "" && (grant.Scope != o.target() || !scopedIfAdd(o) || !All(m.Resolve(o.Ops), scopedIfAdd)) {
 			return false
 		}
 		return m.caveatsAllow(o, grant.Caveats)
@@ -176,7 +176,7 @@ func (m *Model) caveatsAllow(o *Op, caveats []any) bool {
 	case o.Do == "keys":
 		return Context{Time: o.Time, TimeOnly: true}.passes(caveats)
 	case o.Log == ContentLog:
-		return all(m.resolve(o.Ops), func(w *Op) bool { return Context{Time: o.Time, Values: w.Context}.passes(caveats) })
+		return All(m.Resolve(o.Ops), func(w *Op) bool { return Context{Time: o.Time, Values: w.Context}.passes(caveats) })
 	}
 	return len(caveats) == 0
 }
@@ -190,7 +190,7 @@ func (m *Model) needsNoRoute(o *Op) bool {
 		grant := m.Op(o.Grant)
 		return grant.Do == "delegate" && grant.By == o.By && o.By != anyone
 	case o.Do == "vouch":
-		return all(m.resolve(o.Ops), (*Op).IsRemoval) &&
+		return All(m.Resolve(o.Ops), (*Op).IsRemoval) &&
 			m.anyInPast(o, func(p *Op) bool { return p.Do == "init" && p.Witness == o.By })
 	}
 	return false
@@ -204,7 +204,7 @@ func (m *Model) fieldsAreRight(o *Op) bool {
 	case o.IsRemoval():
 		return valid(o.Keep) && o.Keep&manage == 0 && (o.Do == "remove" || m.Op(o.Grant).IsGrant())
 	case o.Do == "vouch":
-		return len(o.Ops) > 0 && all(m.resolve(o.Ops), func(v *Op) bool { return v.Do == "add" || v.IsRemoval() || v.Do == "write" })
+		return len(o.Ops) > 0 && All(m.Resolve(o.Ops), func(v *Op) bool { return v.Do == "add" || v.IsRemoval() || v.Do == "write" })
 	case o.Do == "consent":
 		return valid(o.Rights) && o.Subject != anyone && m.sawGrantToSubject(o)
 	}

@@ -34,7 +34,7 @@ func wellFormed(caveat any) bool {
 		return scalar(parts[2])
 	case "in":
 		list, _ := parts[2].([]any)
-		return len(list) > 0 && all(list, scalar)
+		return len(list) > 0 && All(list, scalar)
 	case "under":
 		_, ok := parts[2].(string)
 		return ok
@@ -43,7 +43,7 @@ func wellFormed(caveat any) bool {
 }
 
 func (c Context) passes(caveats []any) bool {
-	return all(caveats, func(caveat any) bool {
+	return All(caveats, func(caveat any) bool {
 		parts := caveat.([]any)
 		key, test, want := parts[0].(string), parts[1], parts[2]
 		have := c.Values[key]

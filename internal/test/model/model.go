@@ -24,7 +24,7 @@ const (
 
 const anyone = "anyone"
 
-func covers(have, want Rights) bool { return have&want == want }
+func Covers(have, want Rights) bool { return have&want == want }
 
 func valid(r Rights) bool {
 	return r == 0 || r&pull != 0 && (r&manage == 0 || r == everything)
@@ -54,7 +54,7 @@ func (o *Op) IsGrant() bool { return o.Do == "add" || o.Do == "delegate" }
 // IsRemoval reports whether o is a remove or a revoke.
 func (o *Op) IsRemoval() bool { return o.Do == "remove" || o.Do == "revoke" }
 
-func (o *Op) sharesLog(other *Op) bool { return o.In == other.In && o.Log == other.Log }
+func (o *Op) SharesLog(other *Op) bool { return o.In == other.In && o.Log == other.Log }
 
 // Model holds the admitted ops.
 type Model struct {
@@ -71,7 +71,7 @@ func (m *Model) Clone() *Model { return &Model{slices.Clone(m.Ops), maps.Clone(m
 // Op returns the admitted op of that name, or nil.
 func (m *Model) Op(name string) *Op { return m.byName[name] }
 
-func (m *Model) resolve(names []string) []*Op {
+func (m *Model) Resolve(names []string) []*Op {
 	ops := make([]*Op, len(names))
 	for i, name := range names {
 		ops[i] = m.byName[name]
@@ -88,18 +88,18 @@ func filter(ops []*Op, test func(*Op) bool) (passed []*Op) {
 	return passed
 }
 
-func (m *Model) where(test func(*Op) bool) []*Op { return filter(m.Ops, test) }
+func (m *Model) Where(test func(*Op) bool) []*Op { return filter(m.Ops, test) }
 
-// newest returns those of the ops that are in the past of none of the others.
-func newest(ops []*Op) []*Op {
-	return filter(ops, func(o *Op) bool { return all(ops, func(later *Op) bool { return !later.Past[o] }) })
+// Newest returns those of the ops that are in the past of none of the others.
+func Newest(ops []*Op) []*Op {
+	return filter(ops, func(o *Op) bool { return All(ops, func(later *Op) bool { return !later.Past[o] }) })
 }
 
 func (m *Model) anyInPast(o *Op, test func(*Op) bool) bool {
 	return slices.ContainsFunc(m.Ops, func(p *Op) bool { return o.Past[p] && test(p) })
 }
 
-func all[T any](items []T, test func(T) bool) bool {
+func All[T any](items []T, test func(T) bool) bool {
 	return !slices.ContainsFunc(items, func(item T) bool { return !test(item) })
 }
 

@@ -23,10 +23,10 @@ func (m *Model) Keeps(removal, o *Op) bool {
 	switch {
 	case slices.Contains(removal.Drop, o.Name):
 		return false
-	case removal.sharesLog(o):
+	case removal.SharesLog(o):
 		return removal.Past[o]
 	}
-	return slices.ContainsFunc(m.resolve(removal.Locks[o.In]), func(head *Op) bool {
+	return slices.ContainsFunc(m.Resolve(removal.Locks[o.In]), func(head *Op) bool {
 		return head != nil && (head == o || head.Past[o])
 	})
 }
@@ -43,8 +43,8 @@ const (
 type Outcome struct {
 	*Model
 	state   map[*Op]state
-	hitBy   map[*Op][]*Op
-	vouches map[*Op][]*Op
+	HitBy   map[*Op][]*Op
+	Vouches map[*Op][]*Op
 	struck  map[*Op]bool
 
 	// Knots holds each knot as it was when one of its ops was struck.
@@ -62,13 +62,13 @@ func (d *Outcome) Carried(o *Op) bool { return d.Stands(o) && !d.walk(o).mayStan
 
 // Decide works out rules 5 and 6 from nothing.
 func (m *Model) Decide() *Outcome {
-	d := &Outcome{Model: m.Clone(), state: map[*Op]state{}, hitBy: map[*Op][]*Op{}, vouches: map[*Op][]*Op{}, struck: map[*Op]bool{}}
+	d := &Outcome{Model: m.Clone(), state: map[*Op]state{}, HitBy: map[*Op][]*Op{}, Vouches: map[*Op][]*Op{}, struck: map[*Op]bool{}}
 	for _, o := range m.Ops {
 		if o.IsGrant() {
-			d.hitBy[o] = m.where(func(r *Op) bool { return m.Hits(r, o) })
+			d.HitBy[o] = m.Where(func(r *Op) bool { return m.Hits(r, o) })
 		}
-		for _, vouched := range m.resolve(o.Ops) {
-			d.vouches[vouched] = append(d.vouches[vouched], o)
+		for _, vouched := range m.Resolve(o.Ops) {
+			d.Vouches[vouched] = append(d.Vouches[vouched], o)
 		}
 	}
 	for {
@@ -91,9 +91,9 @@ func (d *Outcome) settle() map[*Op][]*Op {
 			if d.state[o] != undecided {
 				continue
 			}
-			w, openVouches := d.walk(o), d.only(undecided, d.vouches[o])
+			w, openVouches := d.walk(o), d.only(undecided, d.Vouches[o])
 			switch {
-			case !w.mayBeVoid || len(d.only(stands, d.vouches[o])) > 0:
+			case !w.mayBeVoid || len(d.only(stands, d.Vouches[o])) > 0:
 				d.state[o], progress = stands, true
 			case !w.mayStand && len(openVouches) == 0:
 				d.state[o], progress = void, true
@@ -124,9 +124,9 @@ func (d *Outcome) walk(o *Op) (w walk) {
 	}
 	keeps := func(cut *Op) bool { return d.Keeps(cut, o) }
 	for _, grant := range o.Path {
-		cuts := filter(d.hitBy[grant], func(r *Op) bool { return r != o && d.state[r] != void && !covers(r.Keep, o.Need) })
+		cuts := filter(d.HitBy[grant], func(r *Op) bool { return r != o && d.state[r] != void && !Covers(r.Keep, o.Need) })
 		standingCuts := d.only(stands, cuts)
-		if d.state[grant] == void || !all(standingCuts, keeps) {
+		if d.state[grant] == void || !All(standingCuts, keeps) {
 			w.mayBeVoid = true
 			return w
 		}
@@ -172,26 +172,26 @@ func (d *Outcome) findKnot(waits map[*Op][]*Op) []*Op {
 	return knot
 }
 
-func compareDepthAndID(a, b *Op) int {
+func CompareDepthAndID(a, b *Op) int {
 	return cmp.Or(cmp.Compare(a.Depth, b.Depth), cmp.Compare(a.ID, b.ID))
 }
 
 // Seniority returns the grant whose depth and id are this grant's seniority.
 func (m *Model) Seniority(grant *Op) *Op {
-	return slices.MinFunc(m.where(func(o *Op) bool {
+	return slices.MinFunc(m.Where(func(o *Op) bool {
 		return o == grant || grant.Do == "add" && grant.Past[o] && o.Do == "add" && o.Subject == grant.Subject && o.Need == manage
-	}), compareDepthAndID)
+	}), CompareDepthAndID)
 }
 
 func (d *Outcome) compareWeakness(a, b *Op) int {
-	return cmp.Or(compareDepthAndID(d.mostJunior(d.walk(a).contested), d.mostJunior(d.walk(b).contested)), compareDepthAndID(a, b))
+	return cmp.Or(CompareDepthAndID(d.MostJunior(d.walk(a).contested), d.MostJunior(d.walk(b).contested)), CompareDepthAndID(a, b))
 }
 
 // mostJunior returns the highest of the grants' seniorities, or one lower than any.
-func (m *Model) mostJunior(grants []*Op) *Op {
+func (m *Model) MostJunior(grants []*Op) *Op {
 	junior := &Op{Depth: -1}
 	for _, grant := range grants {
-		if seniority := m.Seniority(grant); compareDepthAndID(seniority, junior) > 0 {
+		if seniority := m.Seniority(grant); CompareDepthAndID(seniority, junior) > 0 {
 			junior = seniority
 		}
 	}

@@ -11,11 +11,11 @@ type Question struct {
 
 // Consent is the most that the subject accepts in the group.
 func (d *Outcome) Consent(group, subject string) Rights {
-	consents := d.where(func(o *Op) bool {
+	consents := d.Where(func(o *Op) bool {
 		return o.Do == "consent" && o.In == group && o.Subject == subject && d.Stands(o)
 	})
 	rights := everything
-	for _, consent := range newest(consents) {
+	for _, consent := range Newest(consents) {
 		rights &= consent.Rights
 	}
 	return rights
@@ -33,7 +33,7 @@ func (d *Outcome) Left(grant *Op, q Question) Rights {
 			return 0
 		}
 		rights &= g.Rights
-		for _, removal := range d.only(stands, d.hitBy[g]) {
+		for _, removal := range d.only(stands, d.HitBy[g]) {
 			rights &= removal.Keep
 		}
 		if !q.Granted {
@@ -45,7 +45,7 @@ func (d *Outcome) Left(grant *Op, q Question) Rights {
 
 // Holders maps each agent that holds anything on the target, itself included, to what it holds.
 func (d *Outcome) Holders(q Question) map[string]Rights {
-	grants := d.where((*Op).IsGrant)
+	grants := d.Where((*Op).IsGrant)
 	left := make([]Rights, len(grants))
 	for i, grant := range grants {
 		left[i] = d.Left(grant, q)
@@ -54,7 +54,7 @@ func (d *Outcome) Holders(q Question) map[string]Rights {
 	for grew := true; grew; {
 		grew = false
 		for i, grant := range grants {
-			if passed := held[grant.In] & left[i]; !covers(held[grant.Subject], passed) {
+			if passed := held[grant.In] & left[i]; !Covers(held[grant.Subject], passed) {
 				held[grant.Subject] |= passed
 				grew = true
 			}
@@ -65,5 +65,5 @@ func (d *Outcome) Holders(q Question) map[string]Rights {
 
 // Heads lists the newest standing ops of a log.
 func (d *Outcome) Heads(group string, log int) []*Op {
-	return newest(d.where(func(o *Op) bool { return o.In == group && o.Log == log && d.Stands(o) }))
+	return Newest(d.Where(func(o *Op) bool { return o.In == group && o.Log == log && d.Stands(o) }))
 }

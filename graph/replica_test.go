@@ -1,4 +1,4 @@
-package model
+package graph_test
 
 import (
 	"cmp"
@@ -14,6 +14,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/test/model"
 	"github.com/kith/kith/store/bolt"
 )
 
@@ -31,8 +32,8 @@ func withReplica(ctx context.Context, path string, use func(*kith.Replica) error
 }
 
 // modelOf gives a model those of the history's ops that have been sent.
-func (h *history) modelOf(sent map[string]bool) *Outcome {
-	m := New()
+func (h *history) modelOf(sent map[string]bool) *model.Outcome {
+	m := model.New()
 	for _, op := range h.ops {
 		if sent[op.Name] {
 			m.Offer(op, h.cast.ID(op.Name).String())
@@ -77,7 +78,7 @@ func TestAnyDeliveryOrderAndReopeningGiveTheSameAnswers(t *testing.T) {
 // Rule 3.4 allows a path of 256 grants, which no random history reaches.
 func TestTheLongestPath(t *testing.T) {
 	ops := []scenario.Op{{Name: "0", By: "0", In: "0", Do: "init", Kind: "group"}}
-	for i := 1; i <= maxPath+2; i++ {
+	for i := 1; i <= model.MaxPath+2; i++ {
 		previous := fmt.Sprint(i - 1)
 		op := scenario.Op{Name: fmt.Sprint(i), By: previous, In: "0", Do: "delegate", After: []string{previous}, Subject: fmt.Sprint(i), Rights: pull}
 		if i > 1 {
@@ -89,7 +90,7 @@ func TestTheLongestPath(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if last := trial.model.Ops[len(trial.model.Ops)-1]; len(last.Path) != maxPath {
+	if last := trial.model.Ops[len(trial.model.Ops)-1]; len(last.Path) != model.MaxPath {
 		t.Errorf("the last op admitted has a path of %d", len(last.Path))
 	}
 }

@@ -1,4 +1,4 @@
-package model
+package graph_test
 
 import (
 	"cmp"
@@ -10,17 +10,18 @@ import (
 
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/test/model"
 )
 
 // A trial feeds the same ops to the engine and to the model.
 type trial struct {
 	*history
 	graph   *graph.Graph
-	model   *Model
-	outcome *Outcome // as of the last apply
+	model   *model.Model
+	outcome *model.Outcome // as of the last apply
 }
 
-func newTrial(h *history) *trial { return &trial{h, graph.New(), New(), New().Decide()} }
+func newTrial(h *history) *trial { return &trial{h, graph.New(), model.New(), model.New().Decide()} }
 
 // admit checks that both give each op the same verdict.
 func (t *trial) admit(ops ...scenario.Op) error {
@@ -28,7 +29,7 @@ func (t *trial) admit(ops ...scenario.Op) error {
 		signed := t.signed[op.Name]
 		err, want := t.graph.Admit(signed.ID, &signed.Op), t.model.Offer(op, signed.ID.String())
 		var missing *graph.MissingError
-		if (err == nil) != (want == Admitted) || errors.As(err, &missing) != (want == Waits) {
+		if (err == nil) != (want == model.Admitted) || errors.As(err, &missing) != (want == model.Waits) {
 			return fmt.Errorf("admitting %s gives %w; the model says %s", op.Name, err, want)
 		}
 	}
@@ -183,7 +184,7 @@ func TestAnswersNeedOnlyTheGroupsBelow(t *testing.T) {
 			if err = cmp.Or(err, h.compare(&part.graph.View, part.outcome, "loading what is below "+group)); err != nil {
 				return err
 			}
-			for _, o := range whole.model.where(func(o *Op) bool { return slices.Contains(below, o.In) }) {
+			for _, o := range whole.model.Where(func(o *model.Op) bool { return slices.Contains(below, o.In) }) {
 				if alone := part.model.Op(o.Name); alone == nil || part.outcome.Stands(alone) != whole.outcome.Stands(o) {
 					return fmt.Errorf("%s fares otherwise with only the groups below %s", o.Name, group)
 				}

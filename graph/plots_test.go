@@ -1,9 +1,10 @@
-package model
+package graph_test
 
 import (
 	"slices"
 
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/test/model"
 )
 
 // Moves of several ops, for corners that single random ops seldom reach.
@@ -12,24 +13,24 @@ func byRoot(action, group, subject string) scenario.Op {
 	return scenario.Op{Do: action, By: group, In: group, Subject: subject}
 }
 
-func through(grant *Op, action string) scenario.Op {
+func through(grant *model.Op, action string) scenario.Op {
 	return scenario.Op{Do: action, By: grant.Subject, In: grant.In, Route: []string{grant.Name}}
 }
 
 // churn adds and removes one member over and over. The member works on many
 // branches, and each removal carries over some of the last one's locks.
 func (g *generator) churn() {
-	subject, action, log := pick(g, g.devices...), "write", ContentLog
-	var work []*Op
+	subject, action, log := pick(g, g.devices...), "write", model.ContentLog
+	var work []*model.Op
 	var locked []string
 	if g.chance(30) {
-		action, log = "keys", KeyLog
+		action, log = "keys", model.KeyLog
 	}
 	for round := range 2 + g.IntN(2) {
 		add := byRoot("add", "doc", subject)
 		add.Rights = everything
 		if round == 0 || g.chance(50) {
-			grant := g.emit(add, AuthLog)
+			grant := g.emit(add, model.AuthLog)
 			for range pick(g, 1, 2, 2, 9) {
 				if grant == nil {
 					return
@@ -57,7 +58,7 @@ func (g *generator) churn() {
 		if g.chance(20) {
 			remove.Route, remove.By = g.route("doc", manage)
 		}
-		g.emit(remove, AuthLog)
+		g.emit(remove, model.AuthLog)
 	}
 }
 
@@ -72,59 +73,59 @@ func (g *generator) useNarrowGrant() {
 	if g.chance(50) {
 		g.admit()
 	}
-	grant := g.emit(add, AuthLog)
+	grant := g.emit(add, model.AuthLog)
 	if grant == nil {
 		return
 	}
 	if add.Scope != "" {
 		g.join(add.In, g.agent())
-		if joined := pick(g, g.seen(func(o *Op) bool { return o.Do == "add" && o.In == add.In && o.Need != manage })...); joined != nil {
+		if joined := pick(g, g.seen(func(o *model.Op) bool { return o.Do == "add" && o.In == add.In && o.Need != manage })...); joined != nil {
 			vouch := through(grant, "vouch")
 			vouch.Ops = []string{joined.Name}
-			g.emit(vouch, AuthLog)
+			g.emit(vouch, model.AuthLog)
 		}
 	}
 	if g.chance(50) {
 		share := through(grant, "delegate")
 		share.Subject, share.Rights = g.agent(), g.lesserRights()
-		if o := g.emit(share, AuthLog); o != nil && g.chance(50) {
-			g.emit(scenario.Op{Do: "revoke", By: o.By, In: o.In, Grant: o.Name}, AuthLog)
+		if o := g.emit(share, model.AuthLog); o != nil && g.chance(50) {
+			g.emit(scenario.Op{Do: "revoke", By: o.By, In: o.In, Grant: o.Name}, model.AuthLog)
 		}
 		return
 	}
 	work := through(grant, "write")
 	work.Context = pick(g, sampleContexts...)
-	if o := g.emit(work, ContentLog); o != nil {
+	if o := g.emit(work, model.ContentLog); o != nil {
 		vouch := through(grant, "vouch")
 		vouch.Ops = []string{o.Name}
-		g.emit(vouch, ContentLog)
+		g.emit(vouch, model.ContentLog)
 	}
 }
 
 // demoteVoucher cuts down the author of a vouch for a write, without having seen it.
 func (g *generator) demoteVoucher() {
-	if work := pick(g, g.seen(func(o *Op) bool { return o.Do == "write" })...); work != nil {
+	if work := pick(g, g.seen(func(o *model.Op) bool { return o.Do == "write" })...); work != nil {
 		vouch := g.begin("vouch", work.In, write)
 		vouch.Ops = []string{work.Name}
-		if o := g.emit(vouch, ContentLog); o != nil && len(o.Path) > 0 {
+		if o := g.emit(vouch, model.ContentLog); o != nil && len(o.Path) > 0 {
 			grant := pick(g, o.Path...)
 			demotion := g.beginAgainst("remove", grant)
 			demotion.Subject, demotion.Keep = grant.Subject, g.lesserRights()
-			g.emit(demotion, AuthLog)
+			g.emit(demotion, model.AuthLog)
 		}
 	}
 }
 
 // lateWitness is named by a second init, which its vouch may not have in its past.
 func (g *generator) lateWitness() {
-	if removal := pick(g, g.seen((*Op).IsRemoval)...); removal != nil {
+	if removal := pick(g, g.seen((*model.Op).IsRemoval)...); removal != nil {
 		witness := pick(g, g.devices...)
-		g.emit(scenario.Op{Do: "init", By: removal.In, In: removal.In, Kind: "group", Witness: witness}, AuthLog)
+		g.emit(scenario.Op{Do: "init", By: removal.In, In: removal.In, Kind: "group", Witness: witness}, model.AuthLog)
 		vouch := scenario.Op{Do: "vouch", By: witness, In: removal.In, Ops: []string{removal.Name}}
 		if g.chance(50) {
 			vouch.After = []string{removal.Name}
 		}
-		g.emit(vouch, AuthLog)
+		g.emit(vouch, model.AuthLog)
 	}
 }
 
@@ -132,11 +133,11 @@ func (g *generator) lateWitness() {
 // vouch, whose author is attacked by someone who is attacked in turn.
 func (g *generator) feud() {
 	group := pick(g, g.groups...)
-	var grants []*Op
+	var grants []*model.Op
 	for _, subject := range []string{"p", "q", "r", "s"} {
 		add := byRoot("add", group, subject)
 		add.Rights = everything
-		grants = append(grants, g.emit(add, AuthLog))
+		grants = append(grants, g.emit(add, model.AuthLog))
 	}
 	if slices.Contains(grants, nil) {
 		return
@@ -145,15 +146,15 @@ func (g *generator) feud() {
 	if g.chance(70) {
 		g.Shuffle(len(grants), func(i, j int) { grants[i], grants[j] = grants[j], grants[i] })
 	}
-	attack := func(by, victim int) *Op {
+	attack := func(by, victim int) *model.Op {
 		op := through(grants[by], "remove")
 		op.Subject, op.After = grants[victim].Subject, after
-		return g.emit(op, AuthLog)
+		return g.emit(op, model.AuthLog)
 	}
 	if backed := attack(3, 0); backed != nil {
 		vouch := through(grants[1], "vouch")
 		vouch.Ops, vouch.After = []string{backed.Name}, []string{backed.Name}
-		g.emit(vouch, AuthLog)
+		g.emit(vouch, model.AuthLog)
 	}
 	attack(0, 3)
 	attack(2, 1)
@@ -170,16 +171,16 @@ func (g *generator) crossfire() {
 	if groups[1] == "" {
 		return
 	}
-	var links, managers [2]*Op
+	var links, managers [2]*model.Op
 	for side, group := range groups {
 		link, manager := byRoot("add", group, groups[1-side]), byRoot("add", group, pick(g, g.devices...))
 		link.Rights, manager.Rights = everything, everything
-		if links[side], managers[side] = g.emit(link, AuthLog), g.emit(manager, AuthLog); links[side] == nil || managers[side] == nil {
+		if links[side], managers[side] = g.emit(link, model.AuthLog), g.emit(manager, model.AuthLog); links[side] == nil || managers[side] == nil {
 			return
 		}
 	}
 	for side, group := range groups {
 		attacker := managers[1-side]
-		g.emit(scenario.Op{Do: "remove", In: group, By: attacker.Subject, Route: []string{links[side].Name, attacker.Name}, Subject: managers[side].Subject}, AuthLog)
+		g.emit(scenario.Op{Do: "remove", In: group, By: attacker.Subject, Route: []string{links[side].Name, attacker.Name}, Subject: managers[side].Subject}, model.AuthLog)
 	}
 }

@@ -1,4 +1,4 @@
-package model
+package graph_test
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/test/model"
 )
 
 // A generator makes up a history. A few sites each know part of it and meet
@@ -16,14 +17,14 @@ import (
 // sometimes send nonsense.
 type generator struct {
 	*rand.Rand
-	model  *Model
+	model  *model.Model
 	cast   *scenario.Cast
 	signed map[authop.ID]bool
 	ops    []scenario.Op
 
 	groups, devices []string
-	sites           []map[*Op]bool
-	known           map[*Op]bool // what the acting site has
+	sites           []map[*model.Op]bool
+	known           map[*model.Op]bool // what the acting site has
 	moves           []func()
 
 	// Each history has its own habits, so that some go deep into one rule.
@@ -31,7 +32,7 @@ type generator struct {
 }
 
 func generate(seed uint64, size int) []scenario.Op {
-	g := &generator{Rand: rand.New(rand.NewPCG(seed, 1)), model: New(), cast: scenario.NewCast(), signed: map[authop.ID]bool{}}
+	g := &generator{Rand: rand.New(rand.NewPCG(seed, 1)), model: model.New(), cast: scenario.NewCast(), signed: map[authop.ID]bool{}}
 	g.groups = []string{"doc", "team", "org", "club"}[:pick(g, 1, 2, 2, 3, 3, 4)]
 	g.devices = []string{"a", "b", "c", "d", "e", "f"}[:3+g.IntN(4)]
 	g.syncing, g.backdating = pick(g, 0, 10, 30, 80), pick(g, 0, 10, 40)
@@ -45,7 +46,7 @@ func generate(seed uint64, size int) []scenario.Op {
 	}
 	g.moves = append(g.moves, slices.Repeat([]func(){g.found, g.leave}, g.IntN(2))...)
 
-	g.known = map[*Op]bool{}
+	g.known = map[*model.Op]bool{}
 	g.setUp()
 	for range 2 + g.IntN(3) {
 		g.sites = append(g.sites, maps.Clone(g.known))
@@ -77,26 +78,26 @@ func pick[T any](g *generator, items ...T) (item T) {
 }
 
 // some picks up to most names of ops.
-func (g *generator) some(most int, ops []*Op) (names []string) {
+func (g *generator) some(most int, ops []*model.Op) (names []string) {
 	for range min(len(ops), g.IntN(most+1)) {
 		names = append(names, pick(g, ops...).Name)
 	}
 	return names
 }
 
-func namesOf(ops []*Op) (names []string) {
+func namesOf(ops []*model.Op) (names []string) {
 	for _, o := range ops {
 		names = append(names, o.Name)
 	}
 	return names
 }
 
-func (g *generator) seen(test func(*Op) bool) []*Op {
-	return g.model.where(func(o *Op) bool { return g.known[o] && test(o) })
+func (g *generator) seen(test func(*model.Op) bool) []*model.Op {
+	return g.model.Where(func(o *model.Op) bool { return g.known[o] && test(o) })
 }
 
-func (g *generator) log(group string, log int) []*Op {
-	return g.seen(func(o *Op) bool { return o.In == group && o.Log == log })
+func (g *generator) log(group string, log int) []*model.Op {
+	return g.seen(func(o *model.Op) bool { return o.In == group && o.Log == log })
 }
 
 func (g *generator) agent() string {
@@ -123,12 +124,12 @@ func (g *generator) setUp() {
 		}
 		if g.chance(25) {
 			// Joining through an open door must give no seniority.
-			g.emit(scenario.Op{Do: "add", By: group, In: group, Subject: anyone, Rights: pull | admit}, AuthLog)
+			g.emit(scenario.Op{Do: "add", By: group, In: group, Subject: anyone, Rights: pull | admit}, model.AuthLog)
 			g.join(group, subjects[2])
 		}
 		for _, subject := range subjects {
 			if subject != group {
-				g.emit(scenario.Op{Do: "add", By: group, In: group, Subject: subject, Rights: everything}, AuthLog)
+				g.emit(scenario.Op{Do: "add", By: group, In: group, Subject: subject, Rights: everything}, model.AuthLog)
 			}
 		}
 	}
@@ -137,13 +138,15 @@ func (g *generator) setUp() {
 
 // route wanders down from the target, mostly through grants that have the need,
 // and returns the grants and the agent that it ends at.
-func (g *generator) route(target string, need Rights) (route []string, author string) {
+func (g *generator) route(target string, need scenario.Rights) (route []string, author string) {
 	if g.chance(5) {
 		need = 0
 	}
 	author = target
 	for stop := 4; len(route) < 5 && !g.chance(stop); stop = 10 {
-		grant := pick(g, g.seen(func(o *Op) bool { return o.IsGrant() && o.In == author && covers(conveyed(o.Path)&o.Rights, need) })...)
+		grant := pick(g, g.seen(func(o *model.Op) bool {
+			return o.IsGrant() && o.In == author && model.Covers(model.Conveyed(o.Path)&o.Rights, need)
+		})...)
 		if grant == nil {
 			break
 		}
@@ -152,7 +155,7 @@ func (g *generator) route(target string, need Rights) (route []string, author st
 	return route, author
 }
 
-func (g *generator) begin(action, group string, need Rights) scenario.Op {
+func (g *generator) begin(action, group string, need scenario.Rights) scenario.Op {
 	op := scenario.Op{Do: action, In: group}
 	op.Route, op.By = g.route(group, need)
 	return op
@@ -160,13 +163,13 @@ func (g *generator) begin(action, group string, need Rights) scenario.Op {
 
 // emit gives the op a place in the log, unless it has one, and adds it to the
 // history. It returns the op if it is admitted.
-func (g *generator) emit(op scenario.Op, log int) *Op {
+func (g *generator) emit(op scenario.Op, log int) *model.Op {
 	op.Name, op.Time = fmt.Sprintf("%d-%s-%s", len(g.ops), op.By, op.Do), int64(g.IntN(20))
 	if op.Do != "init" && op.After == nil {
 		op.After = g.predecessors(op, log)
 	}
-	if log != AuthLog {
-		op.Heads = g.backdated(g.log(op.In, AuthLog))
+	if log != model.AuthLog {
+		op.Heads = g.backdated(g.log(op.In, model.AuthLog))
 	}
 	if g.chance(g.garbling) {
 		g.garble(&op)
@@ -177,33 +180,33 @@ func (g *generator) emit(op scenario.Op, log int) *Op {
 	}
 	g.signed[signed.ID] = true
 	g.ops = append(g.ops, op)
-	if g.model.Offer(op, signed.ID.String()) == Admitted {
+	if g.model.Offer(op, signed.ID.String()) == model.Admitted {
 		g.learn(g.model.Op(op.Name))
 	}
 	return g.model.Op(op.Name)
 }
 
-func (g *generator) learn(o *Op) {
+func (g *generator) learn(o *model.Op) {
 	if !g.known[o] {
 		g.known[o] = true
-		for _, dependency := range g.model.resolve(Dependencies(o.Op)) {
+		for _, dependency := range g.model.Resolve(model.Dependencies(o.Op)) {
 			g.learn(dependency)
 		}
 	}
 }
 
 // backdated returns the newest of the ops, unless the author lies.
-func (g *generator) backdated(ops []*Op) []string {
+func (g *generator) backdated(ops []*model.Op) []string {
 	if len(ops) > 0 && g.chance(g.backdating) {
 		return append(g.some(1, ops), pick(g, ops...).Name)
 	}
-	return namesOf(newest(ops))
+	return namesOf(model.Newest(ops))
 }
 
 func (g *generator) predecessors(op scenario.Op, log int) []string {
 	after := g.backdated(g.log(op.In, log))
-	for _, needed := range g.model.resolve(Dependencies(op)) {
-		covered := slices.ContainsFunc(g.model.resolve(after), func(p *Op) bool { return p == needed || p.Past[needed] })
+	for _, needed := range g.model.Resolve(model.Dependencies(op)) {
+		covered := slices.ContainsFunc(g.model.Resolve(after), func(p *model.Op) bool { return p == needed || p.Past[needed] })
 		if !covered && needed.In == op.In && needed.Log == log {
 			after = append(after, needed.Name)
 		}
@@ -219,7 +222,7 @@ func (g *generator) garble(op *scenario.Op) {
 		func() { op.In = g.agent() },
 		func() { op.After = nil },
 		func() { op.After = []string{anyOp} },
-		func() { op.After = g.some(1, g.log(op.In, AuthLog)) },
+		func() { op.After = g.some(1, g.log(op.In, model.AuthLog)) },
 		func() { op.After = append(op.After, anyOp) },
 		func() { op.Route = nil },
 		func() { op.Route = append(op.Route, anyOp) },

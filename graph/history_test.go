@@ -1,4 +1,4 @@
-package model
+package graph_test
 
 import (
 	"cmp"
@@ -16,6 +16,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/test/model"
 	"github.com/kith/kith/internal/test/testenv"
 )
 
@@ -88,7 +89,7 @@ func (h *history) delivery() (order []scenario.Op) {
 	delivered := map[string]bool{}
 	for rest := h.shuffled(); len(rest) > 0; {
 		i := slices.IndexFunc(rest, func(op scenario.Op) bool {
-			return all(Dependencies(op), func(name string) bool { return delivered[name] })
+			return model.All(model.Dependencies(op), func(name string) bool { return delivered[name] })
 		})
 		order, delivered[rest[i].Name] = append(order, rest[i]), true
 		rest = slices.Delete(rest, i, i+1)
@@ -168,7 +169,7 @@ func without(ops []scenario.Op, i int) []scenario.Op {
 		for group, heads := range op.Locks {
 			op.Locks[group] = bypass(heads)
 		}
-		if slices.ContainsFunc(Dependencies(op), isGone) {
+		if slices.ContainsFunc(model.Dependencies(op), isGone) {
 			gone[op.Name] = op.After
 		} else {
 			rest = append(rest, op)

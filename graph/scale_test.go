@@ -1,4 +1,4 @@
-package model
+package graph_test
 
 import (
 	"fmt"

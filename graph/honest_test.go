@@ -1,4 +1,4 @@
-package model
+package graph_test
 
 import (
 	"cmp"
@@ -12,6 +12,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/test/model"
 )
 
 // These tests hold the engine's drafts to rule 8, on top of dishonest histories.
@@ -23,7 +24,7 @@ func (h *history) adopt(signed *authop.Signed) scenario.Op {
 	op := scenario.Op{
 		Name: fmt.Sprint("honest-", signed.Action, "-", signed.ID.Short()), By: name(signed.Author), In: name(signed.Group), Do: signed.Action.String(),
 		After: h.namesOf(signed.After), Route: h.namesOf(signed.Route), Heads: h.namesOf(signed.Heads), Time: signed.Time,
-		Subject: name(signed.Subject), Scope: name(signed.Scope), Rights: Rights(signed.Rights), Keep: Rights(signed.Keep), Ban: signed.Ban,
+		Subject: name(signed.Subject), Scope: name(signed.Scope), Rights: scenario.Rights(signed.Rights), Keep: scenario.Rights(signed.Keep), Ban: signed.Ban,
 		Drop: h.namesOf(signed.Drop), Grant: h.names[signed.Grant], Ops: h.namesOf(signed.Ops), Locks: map[string][]string{},
 	}
 	for _, lock := range signed.Locks {
@@ -37,7 +38,7 @@ func (h *history) adopt(signed *authop.Signed) scenario.Op {
 }
 
 // try applies a drafted op, lets check look at the result, and takes the op back.
-func (t *trial) try(draft authop.Op, check func(o *Op, before, after *Outcome) error) error {
+func (t *trial) try(draft authop.Op, check func(o *model.Op, before, after *model.Outcome) error) error {
 	signed, err := authop.Sign(context.Background(), draft, t.cast.Key(t.cast.Name(draft.Author)))
 	if err != nil {
 		return err
@@ -61,16 +62,16 @@ func (t *trial) try(draft authop.Op, check func(o *Op, before, after *Outcome) e
 const now = 20
 
 // liveRoutes lists the paths of all routes without a loop on which the need is left.
-func liveRoutes(d *Outcome, q Question, holder string, need Rights) (paths [][]*Op) {
-	var descend func(visited []string, path []*Op)
-	descend = func(visited []string, path []*Op) {
+func liveRoutes(d *model.Outcome, q model.Question, holder string, need scenario.Rights) (paths [][]*model.Op) {
+	var descend func(visited []string, path []*model.Op)
+	descend = func(visited []string, path []*model.Op) {
 		at := visited[len(visited)-1]
 		if at == holder {
 			paths = append(paths, path)
 			return
 		}
-		for _, grant := range d.where(func(o *Op) bool { return o.IsGrant() && o.In == at && !slices.Contains(visited, o.Subject) }) {
-			if !covers(d.Left(grant, q), need) {
+		for _, grant := range d.Where(func(o *model.Op) bool { return o.IsGrant() && o.In == at && !slices.Contains(visited, o.Subject) }) {
+			if !model.Covers(d.Left(grant, q), need) {
 				continue
 			}
 			longer := slices.Clone(path)
@@ -86,13 +87,13 @@ func liveRoutes(d *Outcome, q Question, holder string, need Rights) (paths [][]*
 
 // followsTheHeads checks that the op has all that stands in its past, and has a
 // void predecessor only where admission demands one.
-func followsTheHeads(o *Op, before *Outcome) error {
+func followsTheHeads(o *model.Op, before *model.Outcome) error {
 	for _, head := range before.Heads(o.In, o.Log) {
 		if !o.Past[head] {
 			return fmt.Errorf("%s is not in its past", head.Name)
 		}
 	}
-	for _, p := range before.resolve(o.After) {
+	for _, p := range before.Resolve(o.After) {
 		demanded := slices.Contains(o.Ops, p.Name) || o.Grant == p.Name || p.IsGrant() && p.Subject == o.Subject
 		if !before.Stands(p) && !demanded {
 			return fmt.Errorf("it follows %s, which is void", p.Name)
@@ -119,7 +120,7 @@ func eachDraftingAgent(t *testing.T, share uint64, test func(t *trial, group, au
 func TestDraftsTakeTheShortestLiveRouteAndStand(t *testing.T) {
 	eachDraftingAgent(t, 5, func(t *trial, group, author string) error {
 		op := authop.Op{Action: authop.Keys, Group: t.cast.Agent(group), Author: t.cast.Agent(author), Time: now}
-		q, need := Question{Target: group, Context: Context{Time: now, TimeOnly: true}}, read
+		q, need := model.Question{Target: group, Context: model.Context{Time: now, TimeOnly: true}}, read
 		switch info, _ := t.graph.Group(op.Group); t.dice("action", group+author, 3) {
 		case 0:
 			op.Action, op.Subject, op.Rights, need = authop.Delegate, t.cast.Agent("newcomer"), capability.Writer, pull|read|write
@@ -135,8 +136,8 @@ func TestDraftsTakeTheShortestLiveRouteAndStand(t *testing.T) {
 		} else if len(routes) == 0 || err != nil {
 			return fmt.Errorf("%s has %d routes for a %s in %s, and drafting gives %w", author, len(routes), op.Action, group, err)
 		}
-		return t.try(draft, func(o *Op, before, after *Outcome) error {
-			if !after.Stands(o) || slices.ContainsFunc(routes, func(path []*Op) bool { return len(path) < len(o.Path) }) {
+		return t.try(draft, func(o *model.Op, before, after *model.Outcome) error {
+			if !after.Stands(o) || slices.ContainsFunc(routes, func(path []*model.Op) bool { return len(path) < len(o.Path) }) {
 				return errors.New("it is void, or there is a shorter route")
 			}
 			return followsTheHeads(o, before)
@@ -158,9 +159,9 @@ func TestDraftedAddsAndConsentsTakeEffect(t *testing.T) {
 		} else if err != nil {
 			return err
 		}
-		return t.try(draft, func(o *Op, before, after *Outcome) error {
-			banned := o.Need != manage && slices.ContainsFunc(after.hitBy[o], func(r *Op) bool { return r.Ban && after.Stands(r) })
-			got := after.Left(o, Question{Target: group, Granted: true})
+		return t.try(draft, func(o *model.Op, before, after *model.Outcome) error {
+			banned := o.Need != manage && slices.ContainsFunc(after.HitBy[o], func(r *model.Op) bool { return r.Ban && after.Stands(r) })
+			got := after.Left(o, model.Question{Target: group, Granted: true})
 			if o.Do == "consent" {
 				got = after.Consent(group, subject)
 			}
@@ -174,7 +175,7 @@ func TestDraftedAddsAndConsentsTakeEffect(t *testing.T) {
 
 // standingIsUnchanged is the first promise of rule 9: a removal that has seen
 // everything voids nothing and revives nothing. A duel can go either way.
-func standingIsUnchanged(before, after *Outcome) error {
+func standingIsUnchanged(before, after *model.Outcome) error {
 	for _, o := range before.Ops {
 		if before.Stands(o) != after.Stands(o) && len(before.Knots)+len(after.Knots) == 0 {
 			return fmt.Errorf("%s went from stands=%v to %v", o.Name, before.Stands(o), after.Stands(o))
@@ -185,8 +186,8 @@ func standingIsUnchanged(before, after *Outcome) error {
 
 func TestDraftedRemovalsCutTheSubjectAndKeepAllWork(t *testing.T) {
 	eachDraftingAgent(t, 2, func(t *trial, group, author string) error {
-		grants := t.model.where(func(o *Op) bool { return o.IsGrant() && o.In == group })
-		routes := liveRoutes(t.outcome, Question{Target: group}, author, manage)
+		grants := t.model.Where(func(o *model.Op) bool { return o.IsGrant() && o.In == group })
+		routes := liveRoutes(t.outcome, model.Question{Target: group}, author, manage)
 		if len(grants) == 0 {
 			return nil
 		}
@@ -206,20 +207,20 @@ func TestDraftedRemovalsCutTheSubjectAndKeepAllWork(t *testing.T) {
 		} else if len(routes) == 0 || err != nil {
 			return fmt.Errorf("%s has %d routes for a removal in %s, and drafting gives %w", author, len(routes), group, err)
 		}
-		return t.try(draft.Ops[0], func(o *Op, before, after *Outcome) error {
-			if slices.ContainsFunc(routes, func(path []*Op) bool {
-				return compareDepthAndID(before.mostJunior(path), before.mostJunior(o.Path)) < 0
+		return t.try(draft.Ops[0], func(o *model.Op, before, after *model.Outcome) error {
+			if slices.ContainsFunc(routes, func(path []*model.Op) bool {
+				return model.CompareDepthAndID(before.MostJunior(path), before.MostJunior(o.Path)) < 0
 			}) {
 				return errors.New("there is a more senior route")
 			}
 			if !after.Stands(o) && len(after.Knots) == 0 {
 				return errors.New("it is void, and lost no duel")
 			}
-			if left := after.Left(grant, Question{Target: group}); after.Stands(o) && !covers(o.Keep, left) {
+			if left := after.Left(grant, model.Question{Target: group}); after.Stands(o) && !model.Covers(o.Keep, left) {
 				return fmt.Errorf("%s still gives %v", grant.Name, left.Names())
 			}
 			for _, work := range before.Ops {
-				isCut := slices.ContainsFunc(work.Path, func(g *Op) bool { return after.Hits(o, g) })
+				isCut := slices.ContainsFunc(work.Path, func(g *model.Op) bool { return after.Hits(o, g) })
 				if isCut && after.Keeps(o, work) != before.Stands(work) && !slices.Contains(o.Drop, work.Name) {
 					return fmt.Errorf("%s had stands=%v, and is not kept or dropped to match", work.Name, before.Stands(work))
 				}

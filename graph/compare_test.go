@@ -1,4 +1,4 @@
-package model
+package graph_test
 
 import (
 	"errors"
@@ -11,6 +11,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/test/model"
 )
 
 // agents lists everyone whom the history names, and a newcomer.
@@ -24,8 +25,8 @@ func (h *history) agents() []string {
 }
 
 // question picks the circumstances of a question, in both forms.
-func (h *history) question(occasion string) (Question, graph.Query) {
-	q := Question{Granted: h.dice("granted", occasion, 4) == 0, Context: Context{
+func (h *history) question(occasion string) (model.Question, graph.Query) {
+	q := model.Question{Granted: h.dice("granted", occasion, 4) == 0, Context: model.Context{
 		Time:     int64(h.dice("time", occasion, 20)),
 		Values:   sampleContexts[h.dice("context", occasion, len(sampleContexts))],
 		TimeOnly: h.dice("time only", occasion, 5) == 0,
@@ -38,8 +39,8 @@ func (h *history) question(occasion string) (Question, graph.Query) {
 // pair is a target and another agent.
 type pair struct{ target, holder string }
 
-func (h *history) access(d *Outcome, q Question) map[pair]Rights {
-	access := map[pair]Rights{}
+func (h *history) access(d *model.Outcome, q model.Question) map[pair]scenario.Rights {
+	access := map[pair]scenario.Rights{}
 	for _, q.Target = range d.Groups() {
 		for holder, rights := range d.Holders(q) {
 			if holder != q.Target {
@@ -51,7 +52,7 @@ func (h *history) access(d *Outcome, q Question) map[pair]Rights {
 }
 
 // compare checks all that the view can say against the model.
-func (h *history) compare(v *graph.View, d *Outcome, occasion string) error {
+func (h *history) compare(v *graph.View, d *model.Outcome, occasion string) error {
 	err := errors.Join(h.compareOps(v, d), h.compareAccess(v, d, occasion))
 	if err != nil {
 		return fmt.Errorf("after %s: %w", occasion, err)
@@ -59,7 +60,7 @@ func (h *history) compare(v *graph.View, d *Outcome, occasion string) error {
 	return nil
 }
 
-func (h *history) compareOps(v *graph.View, d *Outcome) error {
+func (h *history) compareOps(v *graph.View, d *model.Outcome) error {
 	if v.Len() != len(d.Ops) {
 		return fmt.Errorf("the engine has %d ops and the model %d", v.Len(), len(d.Ops))
 	}
@@ -91,17 +92,19 @@ func (h *history) compareOps(v *graph.View, d *Outcome) error {
 	return nil
 }
 
-func (h *history) causeIsTrue(standing graph.Standing, d *Outcome, o *Op) bool {
+func (h *history) causeIsTrue(standing graph.Standing, d *model.Outcome, o *model.Op) bool {
 	grant, by := d.Op(h.names[standing.Grant]), d.Op(h.names[standing.By])
-	cuts := func(removal *Op) bool { return removal != o && d.Stands(removal) && !covers(removal.Keep, o.Need) }
-	isCut := slices.Contains(o.Path, grant) && slices.Contains(d.hitBy[grant], by) && cuts(by)
+	cuts := func(removal *model.Op) bool {
+		return removal != o && d.Stands(removal) && !model.Covers(removal.Keep, o.Need)
+	}
+	isCut := slices.Contains(o.Path, grant) && slices.Contains(d.HitBy[grant], by) && cuts(by)
 	switch standing.Cause {
 	case graph.Authorized:
-		return d.Stands(o) && all(o.Path, func(g *Op) bool { return d.Stands(g) && !slices.ContainsFunc(d.hitBy[g], cuts) })
+		return d.Stands(o) && model.All(o.Path, func(g *model.Op) bool { return d.Stands(g) && !slices.ContainsFunc(d.HitBy[g], cuts) })
 	case graph.Kept:
 		return d.Stands(o) && isCut && d.Keeps(by, o)
 	case graph.Vouched:
-		return d.Carried(o) && slices.Contains(d.vouches[o], by) && d.Stands(by)
+		return d.Carried(o) && slices.Contains(d.Vouches[o], by) && d.Stands(by)
 	case graph.RestsOnVoid:
 		return !d.Stands(o) && slices.Contains(o.Path, grant) && !d.Stands(grant)
 	case graph.Unseen, graph.Dropped:
@@ -122,7 +125,7 @@ func sameSet(a, b []string) bool {
 }
 
 // comparePasts checks InPast between each of the given ops and every op.
-func (h *history) comparePasts(v *graph.View, d *Outcome, ops []*Op) error {
+func (h *history) comparePasts(v *graph.View, d *model.Outcome, ops []*model.Op) error {
 	for _, a := range ops {
 		for _, b := range d.Ops {
 			idA, idB := h.cast.ID(a.Name), h.cast.ID(b.Name)
@@ -134,7 +137,7 @@ func (h *history) comparePasts(v *graph.View, d *Outcome, ops []*Op) error {
 	return nil
 }
 
-func (h *history) compareAccess(v *graph.View, d *Outcome, occasion string) error {
+func (h *history) compareAccess(v *graph.View, d *model.Outcome, occasion string) error {
 	question, query := h.question(occasion)
 	want, agents := h.access(d, question), h.agents()
 	var members, reach []graph.Access
@@ -157,9 +160,9 @@ func (h *history) compareAccess(v *graph.View, d *Outcome, occasion string) erro
 		}
 	}
 	for call, list := range map[string][]graph.Access{"Members": members, "Reach": reach} {
-		got := map[pair]Rights{}
+		got := map[pair]scenario.Rights{}
 		for _, access := range list {
-			got[h.pair(access.Target, access.Agent)] = Rights(access.Rights)
+			got[h.pair(access.Target, access.Agent)] = scenario.Rights(access.Rights)
 		}
 		if len(list) != len(want) || !maps.Equal(got, want) {
 			return fmt.Errorf("%s gives %d entries %v, want %v, in %+v", call, len(list), got, want, question)
@@ -173,7 +176,7 @@ func (h *history) pair(target, holder agent.ID) pair {
 }
 
 // compareEffects checks what the engine reports as having changed since the mark.
-func (h *history) compareEffects(g *graph.Graph, since graph.Mark, before, after *Outcome, occasion string) error {
+func (h *history) compareEffects(g *graph.Graph, since graph.Mark, before, after *model.Outcome, occasion string) error {
 	var want []graph.Flip
 	for _, o := range after.Ops {
 		isNew := before.Op(o.Name) == nil
@@ -188,10 +191,10 @@ func (h *history) compareEffects(g *graph.Graph, since graph.Mark, before, after
 	access := h.access(before, question)
 	for _, change := range g.Changes(since, query) {
 		p := h.pair(change.Target, change.Agent)
-		if Rights(change.Before) != access[p] || change.Before == change.After {
+		if scenario.Rights(change.Before) != access[p] || change.Before == change.After {
 			return fmt.Errorf("after %s: Changes has %v going from %s to %s, but it held %v", occasion, p, change.Before, change.After, access[p].Names())
 		}
-		if access[p] = Rights(change.After); access[p] == 0 {
+		if access[p] = scenario.Rights(change.After); access[p] == 0 {
 			delete(access, p)
 		}
 	}
@@ -202,10 +205,10 @@ func (h *history) compareEffects(g *graph.Graph, since graph.Mark, before, after
 }
 
 // compareExplanations checks that the routes shown add up to the rights held.
-func (h *history) compareExplanations(v *graph.View, d *Outcome) error {
+func (h *history) compareExplanations(v *graph.View, d *model.Outcome) error {
 	question, query := h.question("the end")
 	for p, want := range h.access(d, question) {
-		var shown Rights
+		var shown scenario.Rights
 		question.Target = p.target
 		for _, route := range v.Explain(h.cast.Agent(p.target), h.cast.Agent(p.holder), query).Routes {
 			at, conveys := p.target, everything
@@ -216,7 +219,7 @@ func (h *history) compareExplanations(v *graph.View, d *Outcome) error {
 				}
 				at = grant.Subject
 			}
-			if shown |= conveys; at != p.holder || conveys != Rights(route.Rights) {
+			if shown |= conveys; at != p.holder || conveys != scenario.Rights(route.Rights) {
 				return fmt.Errorf("View.Explain has a false route for %v: %+v", p, route)
 			}
 		}

@@ -1,9 +1,10 @@
-package model
+package graph_test
 
 import (
 	"slices"
 
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/test/model"
 )
 
 // The things that an author in a generated history may do.
@@ -16,7 +17,7 @@ func (g *generator) init(group string, document bool) {
 	if g.chance(50) {
 		op.Witness = pick(g, g.devices...)
 	}
-	g.emit(op, AuthLog)
+	g.emit(op, model.AuthLog)
 }
 
 // found signs a second init, or turns a device into a group.
@@ -29,15 +30,15 @@ func (g *generator) found() {
 	}
 }
 
-func (g *generator) rights() Rights {
+func (g *generator) rights() scenario.Rights {
 	if g.chance(max(10, g.narrowing)) {
 		return g.lesserRights()
 	}
 	return everything
 }
 
-func (g *generator) lesserRights() Rights {
-	some, more := Rights(g.IntN(16)), Rights(g.IntN(16))
+func (g *generator) lesserRights() scenario.Rights {
+	some, more := scenario.Rights(g.IntN(16)), scenario.Rights(g.IntN(16))
 	return pull | some | more
 }
 
@@ -66,7 +67,7 @@ func (g *generator) grant(action, group, subject string) {
 	}
 	op := g.begin(action, group, rights|need)
 	op.Subject, op.Rights = subject, rights
-	op.Heads = g.some(1, g.log(subject, AuthLog))
+	op.Heads = g.some(1, g.log(subject, model.AuthLog))
 	if rights != everything && g.chance(g.narrowing) {
 		op.Caveats = g.caveats()
 	}
@@ -74,7 +75,7 @@ func (g *generator) grant(action, group, subject string) {
 		op.Scope = pick(g, group, pick(g, g.groups...))
 	}
 	if subject != group {
-		g.emit(op, AuthLog)
+		g.emit(op, model.AuthLog)
 	}
 }
 
@@ -83,7 +84,7 @@ func (g *generator) delegate() { g.grant("delegate", pick(g, g.groups...), g.age
 
 // readd brings back someone who was removed, and may remove them once more.
 func (g *generator) readd() {
-	if removal := pick(g, g.seen(func(o *Op) bool { return o.Do == "remove" })...); removal != nil {
+	if removal := pick(g, g.seen(func(o *model.Op) bool { return o.Do == "remove" })...); removal != nil {
 		g.grant("add", removal.In, removal.Subject)
 		if g.chance(50) {
 			g.write()
@@ -95,13 +96,13 @@ func (g *generator) readd() {
 func (g *generator) remove() {
 	if g.chance(10) {
 		g.cut(g.begin("remove", pick(g, g.groups...), manage), g.agent())
-	} else if grant := pick(g, g.seen((*Op).IsGrant)...); grant != nil {
+	} else if grant := pick(g, g.seen((*model.Op).IsGrant)...); grant != nil {
 		g.cut(g.beginAgainst("remove", grant), grant.Subject)
 	}
 }
 
 // beginAgainst prefers an author that the removal will not cut.
-func (g *generator) beginAgainst(action string, grant *Op) (op scenario.Op) {
+func (g *generator) beginAgainst(action string, grant *model.Op) (op scenario.Op) {
 	for range 4 {
 		op = g.begin(action, grant.In, manage)
 		if len(op.Route) > 0 && g.model.Op(op.Route[0]).Subject != grant.Subject {
@@ -118,21 +119,21 @@ func (g *generator) admit() {
 	if g.chance(g.narrowing) {
 		op.Caveats = g.caveats()
 	}
-	g.emit(op, AuthLog)
+	g.emit(op, model.AuthLog)
 	g.join(op.In, g.agent())
 }
 
 // join adds the subject through a grant that has admit but not manage.
 func (g *generator) join(group, subject string) {
-	if door := pick(g, g.seen(func(o *Op) bool { return o.IsGrant() && o.In == group && o.Rights&(admit|manage) == admit })...); door != nil {
+	if door := pick(g, g.seen(func(o *model.Op) bool { return o.IsGrant() && o.In == group && o.Rights&(admit|manage) == admit })...); door != nil {
 		rights := door.Rights & g.lesserRights()
-		g.emit(scenario.Op{Do: "add", In: group, By: door.Subject, Route: []string{door.Name}, Subject: subject, Rights: rights}, AuthLog)
+		g.emit(scenario.Op{Do: "add", In: group, By: door.Subject, Route: []string{door.Name}, Subject: subject, Rights: rights}, model.AuthLog)
 	}
 }
 
 // ban is followed by an attempt to get back in.
 func (g *generator) ban() {
-	if grant := pick(g, g.seen((*Op).IsGrant)...); grant != nil {
+	if grant := pick(g, g.seen((*model.Op).IsGrant)...); grant != nil {
 		op := g.beginAgainst("remove", grant)
 		op.Ban = true
 		g.cut(op, grant.Subject)
@@ -143,12 +144,12 @@ func (g *generator) ban() {
 // withhold locks a head that follows some work in another log, so that the
 // work is kept only once the head has come.
 func (g *generator) withhold() {
-	work := pick(g, g.seen(func(o *Op) bool { return len(o.Path) > 0 && (o.Log != AuthLog || len(o.Path) > 1) })...)
+	work := pick(g, g.seen(func(o *model.Op) bool { return len(o.Path) > 0 && (o.Log != model.AuthLog || len(o.Path) > 1) })...)
 	if work == nil {
 		return
 	}
 	head := scenario.Op{Do: []string{"add", "write", "keys"}[work.Log], By: work.In, In: work.In}
-	if work.Log == AuthLog {
+	if work.Log == model.AuthLog {
 		head.Subject, head.Rights = pick(g, g.devices...), pull
 	}
 	g.emit(head, work.Log)
@@ -162,11 +163,11 @@ func (g *generator) withhold() {
 
 // vouchInDuel has a third party back one side of a duel, and be attacked for it.
 func (g *generator) vouchInDuel() {
-	if removal := pick(g, g.model.where(func(o *Op) bool { return o.IsRemoval() && len(o.Path) > 0 })...); removal != nil {
+	if removal := pick(g, g.model.Where(func(o *model.Op) bool { return o.IsRemoval() && len(o.Path) > 0 })...); removal != nil {
 		g.learn(removal)
 		op := g.beginAgainst("vouch", removal.Path[0])
 		op.In, op.Ops = removal.In, []string{removal.Name}
-		g.emit(op, AuthLog)
+		g.emit(op, model.AuthLog)
 		if g.known = pick(g, g.sites...); len(op.Route) > 0 {
 			g.attack(removal, g.model.Op(op.Route[0]))
 		}
@@ -174,7 +175,7 @@ func (g *generator) vouchInDuel() {
 }
 
 func (g *generator) revoke() {
-	grant := pick(g, g.seen((*Op).IsGrant)...)
+	grant := pick(g, g.seen((*model.Op).IsGrant)...)
 	if grant == nil {
 		return
 	}
@@ -197,7 +198,7 @@ func (g *generator) leave() {
 // strikeBack answers a removal, known here or not, by cutting its author's
 // path through a grant that it hit.
 func (g *generator) strikeBack() {
-	removal := pick(g, g.model.where(func(o *Op) bool { return o.IsRemoval() && len(o.Path) > 0 })...)
+	removal := pick(g, g.model.Where(func(o *model.Op) bool { return o.IsRemoval() && len(o.Path) > 0 })...)
 	if removal == nil {
 		return
 	}
@@ -209,11 +210,11 @@ func (g *generator) strikeBack() {
 }
 
 // attack removes the victim's subject by a route that the removal hit.
-func (g *generator) attack(removal, victim *Op) {
+func (g *generator) attack(removal, victim *model.Op) {
 	g.learn(victim)
 	for range 8 {
 		op := g.beginAgainst("remove", victim)
-		if slices.ContainsFunc(g.model.resolve(op.Route), func(grant *Op) bool { return g.model.Hits(removal, grant) }) {
+		if slices.ContainsFunc(g.model.Resolve(op.Route), func(grant *model.Op) bool { return g.model.Hits(removal, grant) }) {
 			if g.chance(50) {
 				op.Drop = []string{removal.Name}
 			}
@@ -231,8 +232,8 @@ func (g *generator) cut(op scenario.Op, subject string) {
 	if g.chance(g.narrowing) {
 		op.Keep = g.lesserRights()
 	}
-	relies := func(o *Op) bool {
-		return slices.ContainsFunc(o.Path, func(grant *Op) bool { return grant.In == op.In && grant.Subject == subject })
+	relies := func(o *model.Op) bool {
+		return slices.ContainsFunc(o.Path, func(grant *model.Op) bool { return grant.In == op.In && grant.Subject == subject })
 	}
 	locked := op.Locks != nil
 	if !locked {
@@ -244,19 +245,19 @@ func (g *generator) cut(op scenario.Op, subject string) {
 		}
 	}
 	if !locked && g.chance(75) {
-		for _, head := range newest(g.seen(relies)) {
+		for _, head := range model.Newest(g.seen(relies)) {
 			lock(head.In, head.Name)
 		}
 	}
 	if g.chance(50) {
-		for _, earlier := range g.seen(func(o *Op) bool { return o.Do == "remove" && o.In == op.In && o.Subject == subject }) {
+		for _, earlier := range g.seen(func(o *model.Op) bool { return o.Do == "remove" && o.In == op.In && o.Subject == subject }) {
 			for group, heads := range earlier.Locks {
 				lock(group, heads...)
 			}
 		}
 	}
 	// An op that the site has not even seen makes a head that can arrive late.
-	for _, head := range g.model.resolve(g.some(g.IntN(3), g.model.Ops)) {
+	for _, head := range g.model.Resolve(g.some(g.IntN(3), g.model.Ops)) {
 		lock(pick(g, head.In, head.In, head.In, pick(g, g.groups...)), head.Name)
 	}
 	if g.chance(5) {
@@ -264,34 +265,34 @@ func (g *generator) cut(op scenario.Op, subject string) {
 		lock(stray.In, stray.Name)
 	}
 	if g.chance(30) {
-		op.Drop = append(op.Drop, g.some(3, g.model.where(relies))...)
+		op.Drop = append(op.Drop, g.some(3, g.model.Where(relies))...)
 	}
-	g.emit(op, AuthLog)
+	g.emit(op, model.AuthLog)
 }
 
 func (g *generator) consent() {
-	if grant := pick(g, g.seen((*Op).IsGrant)...); grant != nil {
+	if grant := pick(g, g.seen((*model.Op).IsGrant)...); grant != nil {
 		op := g.begin("consent", grant.Subject, manage)
 		op.In, op.Subject, op.Rights = grant.In, grant.Subject, pick(g, 0, everything, g.lesserRights(), g.lesserRights())
-		g.emit(op, AuthLog)
+		g.emit(op, model.AuthLog)
 	}
 }
 
 func (g *generator) vouch() {
-	vouchable := func(o *Op) bool { return (o.Do == "add" || o.Do == "write" || o.IsRemoval()) && len(o.Path) > 0 }
+	vouchable := func(o *model.Op) bool { return (o.Do == "add" || o.Do == "write" || o.IsRemoval()) && len(o.Path) > 0 }
 	first := pick(g, g.seen(vouchable)...)
 	if first == nil {
 		return
 	}
 	op := g.begin("vouch", first.In, first.Need)
-	op.Ops = append([]string{first.Name}, g.some(g.IntN(3), g.seen(func(o *Op) bool { return vouchable(o) && o.sharesLog(first) }))...)
+	op.Ops = append([]string{first.Name}, g.some(g.IntN(3), g.seen(func(o *model.Op) bool { return vouchable(o) && o.SharesLog(first) }))...)
 	g.emit(op, first.Log)
 }
 
 func (g *generator) witness() {
-	if removal := pick(g, g.seen((*Op).IsRemoval)...); removal != nil {
-		if init := pick(g, g.seen(func(o *Op) bool { return o.In == removal.In && o.Witness != "" })...); init != nil {
-			g.emit(scenario.Op{Do: "vouch", By: init.Witness, In: init.In, Ops: []string{removal.Name}}, AuthLog)
+	if removal := pick(g, g.seen((*model.Op).IsRemoval)...); removal != nil {
+		if init := pick(g, g.seen(func(o *model.Op) bool { return o.In == removal.In && o.Witness != "" })...); init != nil {
+			g.emit(scenario.Op{Do: "vouch", By: init.Witness, In: init.In, Ops: []string{removal.Name}}, model.AuthLog)
 		}
 	}
 }
@@ -299,7 +300,7 @@ func (g *generator) witness() {
 func (g *generator) write() {
 	op := g.begin("write", pick(g, "doc", "doc", "doc", pick(g, g.groups...)), write)
 	op.Context = pick(g, sampleContexts...)
-	g.emit(op, ContentLog)
+	g.emit(op, model.ContentLog)
 }
 
-func (g *generator) keys() { g.emit(g.begin("keys", pick(g, g.groups...), read), KeyLog) }
+func (g *generator) keys() { g.emit(g.begin("keys", pick(g, g.groups...), read), model.KeyLog) }
