@@ -8,6 +8,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/memory"
 )
@@ -31,13 +32,13 @@ func (s muteStore) Watch(ctx context.Context, report func(uint64, error)) {
 }
 
 // missedRemoval returns a replica that has not heard for two seconds that bob is out of team.
-func missedRemoval(t *testing.T, silence time.Duration) (r rig, team, bob kith.ID) {
-	log, bob := memory.New(), someID()
-	writer := rigOn(t, log, agent.Generate())
-	team = sure(writer.Create(writer.ctx))
-	sure(writer.Add(writer.ctx, team, bob, kith.Reader))
-	r = rigOn(t, muteStore{log, silence}, agent.Generate())
-	sure(writer.Remove(writer.ctx, team, bob))
+func missedRemoval(t *testing.T, silence time.Duration) (r *rig.Actor, team, bob kith.ID) {
+	log, bob := memory.New(), rig.SomeID()
+	writer := rig.Open(t, log, agent.Generate())
+	team = rig.Sure(writer.Create(writer.Ctx))
+	rig.Sure(writer.Add(writer.Ctx, team, bob, kith.Reader))
+	r = rig.Open(t, muteStore{log, silence}, agent.Generate())
+	rig.Sure(writer.Remove(writer.Ctx, team, bob))
 	time.Sleep(2 * time.Second)
 	return r, team, bob
 }
@@ -45,17 +46,17 @@ func missedRemoval(t *testing.T, silence time.Duration) (r rig, team, bob kith.I
 func TestAReplicaThatHasHeardNothingDoesNotAnswerFromOldRights(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, team, bob := missedRemoval(t, time.Hour)
-		_, err := r.Check(r.ctx, team, bob, kith.Read)
-		r.wantError(err, kith.ErrNotReady)
-		r.wantError(r.Tend(r.ctx), nil) // A writer catches up first.
-		r.wantRights(team, bob, kith.None)
+		_, err := r.Check(r.Ctx, team, bob, kith.Read)
+		r.WantError(err, kith.ErrNotReady)
+		r.WantError(r.Tend(r.Ctx), nil) // A writer catches up first.
+		r.WantRights(team, bob, kith.None)
 	})
 }
 
 func TestAQuestionWaitsForAReplicaThatIsOnlyBehind(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, team, bob := missedRemoval(t, 3*time.Second)
-		r.wantError(r.Ready(), kith.ErrNotReady)
-		r.wantRights(team, bob, kith.None)
+		r.WantError(r.Ready(), kith.ErrNotReady)
+		r.WantRights(team, bob, kith.None)
 	})
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -13,169 +12,141 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/memory"
 )
 
 // newPerson returns a replica whose device acts for a person of its own.
-func newPerson(t testing.TB, options ...kith.Option) rig {
+func newPerson(t testing.TB, options ...kith.Option) *rig.Actor {
 	root := agent.Generate()
-	r := newRig(t, append(options, kith.WithPerson(root.ID()))...)
-	sure(r.Create(r.ctx, kith.WithRoot(root), kith.ManagedBy(r.Device())))
+	r := rig.New(t, append(options, kith.WithPerson(root.ID()))...)
+	rig.Sure(r.Create(r.Ctx, kith.WithRoot(root), kith.ManagedBy(r.Device())))
 	return r
-}
-
-// invite returns the link as it is after a trip through its text.
-func (r rig) invite(group kith.ID, rights kith.Rights, options ...kith.InviteOption) (kith.Link, kith.OpID) {
-	link, invitation, err := r.Invite(r.ctx, group, rights, options...)
-	return sure(kith.ParseLink(sure(sure(link, err).Encode()))), invitation.Grant.ID
-}
-
-func (r rig) wantToRead(doc kith.ID, want ...string) {
-	r.t.Helper()
-	var got []string
-	for entry, err := range r.Read(r.ctx, doc) {
-		if err == nil {
-			if content, err := entry.Bytes(r.ctx); err == nil {
-				got = append(got, string(content))
-			}
-		}
-	}
-	if !slices.Equal(got, want) {
-		r.t.Errorf("reads %q, want %q", got, want)
-	}
-}
-
-func (r rig) wantState(group, member kith.ID, want graph.State) {
-	r.t.Helper()
-	roster := sure(r.Roster(r.ctx, group))
-	if i := slices.IndexFunc(roster, func(m graph.Member) bool { return m.Agent == member }); i < 0 || roster[i].State != want {
-		r.t.Errorf("want %s at %d in %+v", want, i, roster)
-	}
 }
 
 func TestALinkLetsANewcomerInAndClosingItKeepsThem(t *testing.T) {
 	for _, suite := range []kith.CreateOption{kith.Document(), kith.PostQuantum()} {
 		alice, bob, carol := newPerson(t), newPerson(t), newPerson(t)
-		doc := sure(alice.Create(alice.ctx, suite))
-		sure(alice.Write(alice.ctx, doc, []byte("before")))
-		link, grant := alice.invite(doc, kith.Writer)
+		doc := rig.Sure(alice.Create(alice.Ctx, suite))
+		rig.Sure(alice.Write(alice.Ctx, doc, []byte("before")))
+		link, grant := alice.NewLink(doc, kith.Writer)
 
-		bob.learn(alice)
+		bob.Learn(alice)
 		for range 2 {
-			if rights := sure(bob.Join(bob.ctx, link)); rights != kith.Writer {
+			if rights := rig.Sure(bob.Join(bob.Ctx, link)); rights != kith.Writer {
 				t.Errorf("joined with %s", rights)
 			}
 		}
-		bob.wantToRead(doc, "before")
-		alice.learn(bob)
-		if all := sure(alice.Invitations(alice.ctx, doc)); len(all) != 1 || !all[0].Open || len(all[0].Uses) != 1 {
+		bob.WantToRead(doc, "before")
+		alice.Learn(bob)
+		if all := rig.Sure(alice.Invitations(alice.Ctx, doc)); len(all) != 1 || !all[0].Open || len(all[0].Uses) != 1 {
 			t.Errorf("%+v", all)
 		}
 
-		sure(alice.Revoke(alice.ctx, grant))
-		sure(alice.Write(alice.ctx, doc, []byte("after")))
-		bob.learn(alice)
-		bob.wantToRead(doc, "before", "after")
-		bob.wantState(doc, bob.Self(), graph.Accepted)
-		carol.learn(alice)
-		_, err := carol.Join(carol.ctx, link)
-		carol.wantError(err, kith.ErrLinkClosed)
-		holder := rigOn(t, memory.New(), link.Key)
-		holder.learn(alice)
-		holder.wantToRead(doc, "before")
+		rig.Sure(alice.Revoke(alice.Ctx, grant))
+		rig.Sure(alice.Write(alice.Ctx, doc, []byte("after")))
+		bob.Learn(alice)
+		bob.WantToRead(doc, "before", "after")
+		bob.WantState(doc, bob.Self(), graph.Accepted)
+		carol.Learn(alice)
+		_, err := carol.Join(carol.Ctx, link)
+		carol.WantError(err, kith.ErrLinkClosed)
+		holder := rig.Open(t, memory.New(), link.Key)
+		holder.Learn(alice)
+		holder.WantToRead(doc, "before")
 	}
 }
 
 func TestAMembersLinkEndsWithItsMembership(t *testing.T) {
 	alice, bob, carol := newPerson(t), newPerson(t), newPerson(t)
-	team := sure(alice.Create(alice.ctx))
-	sure(alice.Add(alice.ctx, team, bob.Self(), kith.Reader.With(kith.Admit)))
-	bob.learn(alice)
-	_, _, err := bob.Invite(bob.ctx, team, kith.Writer)
-	bob.wantError(err, kith.ErrDenied)
-	link, _ := bob.invite(team, kith.Reader)
-	carol.learn(bob)
-	sure(carol.Join(carol.ctx, link))
-	_, _, err = carol.Invite(carol.ctx, team, kith.Reader)
-	carol.wantError(err, kith.ErrDenied)
+	team := rig.Sure(alice.Create(alice.Ctx))
+	rig.Sure(alice.Add(alice.Ctx, team, bob.Self(), kith.Reader.With(kith.Admit)))
+	bob.Learn(alice)
+	_, _, err := bob.Invite(bob.Ctx, team, kith.Writer)
+	bob.WantError(err, kith.ErrDenied)
+	link, _ := bob.NewLink(team, kith.Reader)
+	carol.Learn(bob)
+	rig.Sure(carol.Join(carol.Ctx, link))
+	_, _, err = carol.Invite(carol.Ctx, team, kith.Reader)
+	carol.WantError(err, kith.ErrDenied)
 
-	alice.learn(carol)
-	sure(alice.Remove(alice.ctx, team, bob.Self()))
-	bob.learn(alice)
-	_, err = bob.Join(bob.ctx, link)
-	bob.wantError(err, kith.ErrLinkClosed)
-	bob.wantRights(team, carol.Device(), kith.Reader)
+	alice.Learn(carol)
+	rig.Sure(alice.Remove(alice.Ctx, team, bob.Self()))
+	bob.Learn(alice)
+	_, err = bob.Join(bob.Ctx, link)
+	bob.WantError(err, kith.ErrLinkClosed)
+	bob.WantRights(team, carol.Device(), kith.Reader)
 }
 
 func TestARemovedInviterCannotReadOnByItsOwnLink(t *testing.T) {
 	alice, bob := newPerson(t), newPerson(t)
-	doc := sure(alice.Create(alice.ctx, kith.Document()))
-	sure(alice.Write(alice.ctx, doc, []byte("before")))
-	alice.learn(bob)
-	sure(alice.Add(alice.ctx, doc, bob.Self(), kith.Reader.With(kith.Admit)))
-	bob.learn(alice)
-	link, _ := bob.invite(doc, kith.Reader)
-	alice.learn(bob)
-	sure(alice.Remove(alice.ctx, doc, bob.Self()))
-	sure(alice.Write(alice.ctx, doc, []byte("after")))
+	doc := rig.Sure(alice.Create(alice.Ctx, kith.Document()))
+	rig.Sure(alice.Write(alice.Ctx, doc, []byte("before")))
+	alice.Learn(bob)
+	rig.Sure(alice.Add(alice.Ctx, doc, bob.Self(), kith.Reader.With(kith.Admit)))
+	bob.Learn(alice)
+	link, _ := bob.NewLink(doc, kith.Reader)
+	alice.Learn(bob)
+	rig.Sure(alice.Remove(alice.Ctx, doc, bob.Self()))
+	rig.Sure(alice.Write(alice.Ctx, doc, []byte("after")))
 
-	holder := rigOn(t, memory.New(), link.Key)
-	holder.learn(alice)
-	holder.wantToRead(doc, "before")
+	holder := rig.Open(t, memory.New(), link.Key)
+	holder.Learn(alice)
+	holder.WantToRead(doc, "before")
 }
 
 func TestALinkForOneUseAndARace(t *testing.T) {
 	alice, bob, carol, dan := newPerson(t), newPerson(t), newPerson(t), newPerson(t)
-	team := sure(alice.Create(alice.ctx))
-	link, _ := alice.invite(team, kith.Reader, kith.Once())
-	for _, racer := range []rig{bob, carol} {
-		racer.learn(alice)
-		sure(racer.Join(racer.ctx, link))
+	team := rig.Sure(alice.Create(alice.Ctx))
+	link, _ := alice.NewLink(team, kith.Reader, kith.Once())
+	for _, racer := range []*rig.Actor{bob, carol} {
+		racer.Learn(alice)
+		rig.Sure(racer.Join(racer.Ctx, link))
 	}
-	dan.learn(bob)
-	_, err := dan.Join(dan.ctx, link)
-	dan.wantError(err, kith.ErrLinkClosed)
+	dan.Learn(bob)
+	_, err := dan.Join(dan.Ctx, link)
+	dan.WantError(err, kith.ErrLinkClosed)
 
-	alice.learn(bob)
-	if i := sure(alice.Invitations(alice.ctx))[0]; i.Grant.Left != kith.None || i.Raced() {
+	alice.Learn(bob)
+	if i := rig.Sure(alice.Invitations(alice.Ctx))[0]; i.Grant.Left != kith.None || i.Raced() {
 		t.Errorf("after one use: %+v", i)
 	}
-	alice.learn(carol)
-	if i := sure(alice.Invitations(alice.ctx))[0]; !i.Raced() {
+	alice.Learn(carol)
+	if i := rig.Sure(alice.Invitations(alice.Ctx))[0]; !i.Raced() {
 		t.Errorf("after two: %+v", i)
 	}
-	alice.wantRights(team, bob.Device(), kith.Reader)
-	alice.wantRights(team, carol.Device(), kith.None)
+	alice.WantRights(team, bob.Device(), kith.Reader)
+	alice.WantRights(team, carol.Device(), kith.None)
 }
 
 func TestASecondDevice(t *testing.T) {
 	now := time.Now()
 	clock := kith.WithClock(func() time.Time { return now })
 	laptop := newPerson(t, clock)
-	diary := sure(laptop.Create(laptop.ctx, kith.Document()))
-	sure(laptop.Write(laptop.ctx, diary, []byte("dear diary")))
-	link, _, err := laptop.InviteDevice(laptop.ctx, kith.Expires(now.Add(time.Hour)))
-	stale, _, _ := laptop.InviteDevice(laptop.ctx, kith.Expires(now.Add(time.Minute)))
+	diary := rig.Sure(laptop.Create(laptop.Ctx, kith.Document()))
+	rig.Sure(laptop.Write(laptop.Ctx, diary, []byte("dear diary")))
+	link, _, err := laptop.InviteDevice(laptop.Ctx, kith.Expires(now.Add(time.Hour)))
+	stale, _, _ := laptop.InviteDevice(laptop.Ctx, kith.Expires(now.Add(time.Minute)))
 	now = now.Add(2 * time.Minute)
 
-	phone := newRig(t, kith.WithPerson(sure(link, err).Target), clock)
-	phone.learn(laptop)
-	_, err = phone.Join(phone.ctx, stale)
-	phone.wantError(err, kith.ErrLinkClosed)
-	sure(phone.Join(phone.ctx, link))
-	phone.wantToRead(diary, "dear diary")
-	phone.wantRights(diary, link.Key.ID(), kith.None)
+	phone := rig.New(t, kith.WithPerson(rig.Sure(link, err).Target), clock)
+	phone.Learn(laptop)
+	_, err = phone.Join(phone.Ctx, stale)
+	phone.WantError(err, kith.ErrLinkClosed)
+	rig.Sure(phone.Join(phone.Ctx, link))
+	phone.WantToRead(diary, "dear diary")
+	phone.WantRights(diary, link.Key.ID(), kith.None)
 
 	// The link is senior to the phone, and so could win a duel until the laptop has closed it too.
-	thief := rigOn(t, memory.New(), link.Key, clock)
-	thief.learn(phone)
-	sure(thief.Remove(thief.ctx, link.Target, phone.Device(), kith.Contest()))
-	laptop.learn(phone, thief)
-	laptop.wantRights(diary, phone.Device(), kith.Manager)
-	laptop.wantRights(diary, link.Key.ID(), kith.None)
-	laptop.wantRights(diary, stale.Key.ID(), kith.None)
-	before := laptop.count()
-	if laptop.wantError(laptop.Tend(laptop.ctx), nil); laptop.count() != before {
+	thief := rig.Open(t, memory.New(), link.Key, clock)
+	thief.Learn(phone)
+	rig.Sure(thief.Remove(thief.Ctx, link.Target, phone.Device(), kith.Contest()))
+	laptop.Learn(phone, thief)
+	laptop.WantRights(diary, phone.Device(), kith.Manager)
+	laptop.WantRights(diary, link.Key.ID(), kith.None)
+	laptop.WantRights(diary, stale.Key.ID(), kith.None)
+	before := laptop.Len()
+	if laptop.WantError(laptop.Tend(laptop.Ctx), nil); laptop.Len() != before {
 		t.Error("closing did not come to rest")
 	}
 }
@@ -184,25 +155,25 @@ func TestAManagerTurnsExpiryIntoRemoval(t *testing.T) {
 	now := time.Now()
 	clock := kith.WithClock(func() time.Time { return now })
 	alice, bob := newPerson(t, clock), newPerson(t, kith.WithClock(time.Now))
-	doc := sure(alice.Create(alice.ctx, kith.Document()))
-	alice.learn(bob)
-	sure(alice.Add(alice.ctx, doc, bob.Self(), kith.Writer, kith.Until(now.Add(time.Hour))))
-	link, _ := alice.invite(doc, kith.Reader, kith.Expires(now.Add(time.Hour)))
-	bob.learn(alice)
-	sure(bob.Write(bob.ctx, doc, []byte("in time")))
-	alice.learn(bob)
+	doc := rig.Sure(alice.Create(alice.Ctx, kith.Document()))
+	alice.Learn(bob)
+	rig.Sure(alice.Add(alice.Ctx, doc, bob.Self(), kith.Writer, kith.Until(now.Add(time.Hour))))
+	link, _ := alice.NewLink(doc, kith.Reader, kith.Expires(now.Add(time.Hour)))
+	bob.Learn(alice)
+	rig.Sure(bob.Write(bob.Ctx, doc, []byte("in time")))
+	alice.Learn(bob)
 
 	now = now.Add(time.Hour)
-	alice.wantState(doc, bob.Self(), graph.Expired)
-	sure(bob.Write(bob.ctx, doc, []byte("backdated"))) // Bob's clock stands still.
-	alice.wantError(alice.Tend(alice.ctx), nil)
-	alice.wantState(doc, bob.Self(), graph.Removed)
-	alice.wantState(doc, link.Key.ID(), graph.Removed)
-	sure(alice.Write(alice.ctx, doc, []byte("later")))
-	alice.learn(bob)
-	bob.learn(alice)
-	alice.wantToRead(doc, "in time", "later")
-	bob.wantToRead(doc, "in time")
+	alice.WantState(doc, bob.Self(), graph.Expired)
+	rig.Sure(bob.Write(bob.Ctx, doc, []byte("backdated"))) // Bob's clock stands still.
+	alice.WantError(alice.Tend(alice.Ctx), nil)
+	alice.WantState(doc, bob.Self(), graph.Removed)
+	alice.WantState(doc, link.Key.ID(), graph.Removed)
+	rig.Sure(alice.Write(alice.Ctx, doc, []byte("later")))
+	alice.Learn(bob)
+	bob.Learn(alice)
+	alice.WantToRead(doc, "in time", "later")
+	bob.WantToRead(doc, "in time")
 }
 
 func TestPresets(t *testing.T) {
@@ -218,52 +189,52 @@ func TestPresets(t *testing.T) {
 	} {
 		t.Run(string(preset), func(t *testing.T) {
 			owner, joiner := newPerson(t), newPerson(t)
-			chat := sure(owner.Create(owner.ctx, kith.WithPreset(preset)))
-			sure(owner.Write(owner.ctx, chat, []byte("welcome")))
-			joiner.learn(owner)
-			if rights, err := joiner.Join(joiner.ctx, kith.OpenLink(chat)); rights != want.rights || errors.Is(err, kith.ErrLinkClosed) != (rights == kith.None) {
+			chat := rig.Sure(owner.Create(owner.Ctx, kith.WithPreset(preset)))
+			rig.Sure(owner.Write(owner.Ctx, chat, []byte("welcome")))
+			joiner.Learn(owner)
+			if rights, err := joiner.Join(joiner.Ctx, kith.OpenLink(chat)); rights != want.rights || errors.Is(err, kith.ErrLinkClosed) != (rights == kith.None) {
 				t.Errorf("joined with %s, %v", rights, err)
 			}
-			if _, err := joiner.Write(joiner.ctx, chat, []byte("hello")); errors.Is(err, kith.ErrDenied) == want.rights.Has(kith.Write) {
+			if _, err := joiner.Write(joiner.Ctx, chat, []byte("hello")); errors.Is(err, kith.ErrDenied) == want.rights.Has(kith.Write) {
 				t.Errorf("writing: %v", err)
 			}
-			owner.learn(joiner)
-			owner.wantToRead(chat, want.ownerSees...)
-			joiner.wantToRead(chat, want.joinerSees...)
+			owner.Learn(joiner)
+			owner.WantToRead(chat, want.ownerSees...)
+			joiner.WantToRead(chat, want.joinerSees...)
 
-			sure(owner.Add(owner.ctx, chat, joiner.Self(), kith.Writer))
-			joiner.learn(owner)
-			joiner.wantToRead(chat, want.ownerSees...)
+			rig.Sure(owner.Add(owner.Ctx, chat, joiner.Self(), kith.Writer))
+			joiner.Learn(owner)
+			joiner.WantToRead(chat, want.ownerSees...)
 		})
 	}
-	r := newRig(t)
-	_, err := r.Create(r.ctx, kith.WithPreset("secret"))
-	r.wantError(err, kith.ErrInvalid)
+	r := rig.New(t)
+	_, err := r.Create(r.Ctx, kith.WithPreset("secret"))
+	r.WantError(err, kith.ErrInvalid)
 }
 
 func TestRosterStates(t *testing.T) {
 	alice, bob := newPerson(t), newPerson(t)
-	chat := sure(alice.Create(alice.ctx, kith.WithPreset(kith.PresetOpen)))
-	alice.wantState(chat, alice.Self(), graph.Accepted)
-	after := func(by rig, want graph.State) {
+	chat := rig.Sure(alice.Create(alice.Ctx, kith.WithPreset(kith.PresetOpen)))
+	alice.WantState(chat, alice.Self(), graph.Accepted)
+	after := func(by *rig.Actor, want graph.State) {
 		t.Helper()
-		alice.learn(by)
-		bob.learn(by)
-		alice.wantState(chat, bob.Self(), want)
+		alice.Learn(by)
+		bob.Learn(by)
+		alice.WantState(chat, bob.Self(), want)
 	}
-	sure(alice.Add(alice.ctx, chat, bob.Self(), kith.Manager))
+	rig.Sure(alice.Add(alice.Ctx, chat, bob.Self(), kith.Manager))
 	after(alice, graph.Invited)
-	sure(bob.Consent(bob.ctx, chat, bob.Self(), kith.None))
+	rig.Sure(bob.Consent(bob.Ctx, chat, bob.Self(), kith.None))
 	after(bob, graph.Left)
-	sure(bob.Join(bob.ctx, kith.OpenLink(chat)))
+	rig.Sure(bob.Join(bob.Ctx, kith.OpenLink(chat)))
 	after(bob, graph.Accepted)
-	sure(alice.Remove(alice.ctx, chat, bob.Self(), kith.Keep(kith.Reader)))
+	rig.Sure(alice.Remove(alice.Ctx, chat, bob.Self(), kith.Keep(kith.Reader)))
 	after(alice, graph.Accepted)
-	sure(alice.Remove(alice.ctx, chat, bob.Self(), kith.Ban()))
+	rig.Sure(alice.Remove(alice.Ctx, chat, bob.Self(), kith.Ban()))
 	after(alice, graph.Banned)
-	_, err := bob.Join(bob.ctx, kith.OpenLink(chat))
-	bob.wantError(err, kith.ErrBanned)
-	sure(alice.Add(alice.ctx, chat, bob.Self(), kith.Reader))
+	_, err := bob.Join(bob.Ctx, kith.OpenLink(chat))
+	bob.WantError(err, kith.ErrBanned)
+	rig.Sure(alice.Add(alice.Ctx, chat, bob.Self(), kith.Reader))
 	after(alice, graph.Invited)
 }
 
@@ -279,31 +250,31 @@ func TestConsentIsTwoSided(t *testing.T) {
 		granted, accepted, held := row[0], row[1], row[2]
 		t.Run(fmt.Sprintf("granted %s, accepted %s", granted, accepted), func(t *testing.T) {
 			owner, member := newPerson(t), newPerson(t)
-			doc := sure(owner.Create(owner.ctx, kith.Document()))
-			sure(owner.Add(owner.ctx, doc, member.Self(), kith.Reader))
-			member.learn(owner)
-			sure(member.Consent(member.ctx, doc, member.Self(), accepted))
-			owner.learn(member)
-			sure(owner.Remove(owner.ctx, doc, member.Self(), kith.Keep(granted)))
-			sure(owner.Write(owner.ctx, doc, []byte("news")))
-			member.learn(owner)
-			if member.wantRights(doc, member.Device(), held); held.Has(kith.Read) {
-				member.wantToRead(doc, "news")
+			doc := rig.Sure(owner.Create(owner.Ctx, kith.Document()))
+			rig.Sure(owner.Add(owner.Ctx, doc, member.Self(), kith.Reader))
+			member.Learn(owner)
+			rig.Sure(member.Consent(member.Ctx, doc, member.Self(), accepted))
+			owner.Learn(member)
+			rig.Sure(owner.Remove(owner.Ctx, doc, member.Self(), kith.Keep(granted)))
+			rig.Sure(owner.Write(owner.Ctx, doc, []byte("news")))
+			member.Learn(owner)
+			if member.WantRights(doc, member.Device(), held); held.Has(kith.Read) {
+				member.WantToRead(doc, "news")
 			} else {
-				member.wantToRead(doc)
+				member.WantToRead(doc)
 			}
 		})
 	}
 }
 
 func sampleLink() (kith.Link, string) {
-	link := kith.Link{Target: someID(), Key: agent.Generate(), Rights: kith.Reader, Peers: []string{"/dns/kith.example.org/tcp/4740"}, Name: "team"}
-	return link, sure(link.Encode())
+	link := kith.Link{Target: rig.SomeID(), Key: agent.Generate(), Rights: kith.Reader, Peers: []string{"/dns/kith.example.org/tcp/4740"}, Name: "team"}
+	return link, rig.Sure(link.Encode())
 }
 
 func TestLinkText(t *testing.T) {
 	link, text := sampleLink()
-	read := sure(kith.ParseLink(" " + text[:40] + "\r\n" + text[40:] + "\n"))
+	read := rig.Sure(kith.ParseLink(" " + text[:40] + "\r\n" + text[40:] + "\n"))
 	sameKey := read.Key.ID() == link.Key.ID()
 	if read.Key = link.Key; !sameKey || !reflect.DeepEqual(read, link) {
 		t.Errorf("read back as %#v", read)

@@ -12,89 +12,90 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/test/rig"
 )
 
 func TestAsOfAnswersFromWhatWasHeldThen(t *testing.T) {
 	now := time.Unix(1000, 0)
-	r, bob := newRig(t, kith.WithClock(func() time.Time { return now })), someID()
-	team := sure(r.Create(r.ctx))
+	r, bob := rig.New(t, kith.WithClock(func() time.Time { return now })), rig.SomeID()
+	team := rig.Sure(r.Create(r.Ctx))
 	now = time.Unix(2000, 0)
-	grant := sure(r.Add(r.ctx, team, bob, kith.Writer, kith.Until(time.Unix(3500, 0))))
+	grant := rig.Sure(r.Add(r.Ctx, team, bob, kith.Writer, kith.Until(time.Unix(3500, 0))))
 	now = time.Unix(3000, 0)
-	sure(r.Remove(r.ctx, team, bob, kith.Keep(kith.Reader)))
+	rig.Sure(r.Remove(r.Ctx, team, bob, kith.Keep(kith.Reader)))
 	now = time.Unix(4000, 0)
 	for at, want := range map[int64]kith.Rights{0: kith.None, 1999: kith.None, 2000: kith.Writer, 3499: kith.Reader, 3500: kith.None} {
-		r.wantRights(team, bob, want, kith.AsOf(time.Unix(at, 0)))
+		r.WantRights(team, bob, want, kith.AsOf(time.Unix(at, 0)))
 	}
-	r.wantRights(team, bob, kith.Writer, kith.AsOfOp(grant))
-	r.wantRights(team, bob, kith.Reader, kith.At(time.Unix(0, 0)))
-	r.wantRights(team, bob, kith.None)
+	r.WantRights(team, bob, kith.Writer, kith.AsOfOp(grant))
+	r.WantRights(team, bob, kith.Reader, kith.At(time.Unix(0, 0)))
+	r.WantRights(team, bob, kith.None)
 }
 
 func TestCaveatsAndConsentInQuestions(t *testing.T) {
-	alice, bob := newRig(t), newRig(t)
-	doc := sure(alice.Create(alice.ctx, kith.Document()))
-	sure(alice.Add(alice.ctx, doc, bob.Device(), kith.Writer, kith.Where(sure(capability.ParseCaveat("path under /a")))))
-	bob.learn(alice)
-	sure(bob.Consent(bob.ctx, doc, bob.Device(), kith.Reader))
-	bob.wantRights(doc, bob.Device(), kith.None)
-	bob.wantRights(doc, bob.Device(), kith.Reader, kith.With(map[string]capability.Value{"path": capability.Text("/a/b")}))
-	bob.wantRights(doc, bob.Device(), kith.Writer, kith.TimeOnly(), kith.Granted())
+	alice, bob := rig.New(t), rig.New(t)
+	doc := rig.Sure(alice.Create(alice.Ctx, kith.Document()))
+	rig.Sure(alice.Add(alice.Ctx, doc, bob.Device(), kith.Writer, kith.Where(rig.Sure(capability.ParseCaveat("path under /a")))))
+	bob.Learn(alice)
+	rig.Sure(bob.Consent(bob.Ctx, doc, bob.Device(), kith.Reader))
+	bob.WantRights(doc, bob.Device(), kith.None)
+	bob.WantRights(doc, bob.Device(), kith.Reader, kith.With(map[string]capability.Value{"path": capability.Text("/a/b")}))
+	bob.WantRights(doc, bob.Device(), kith.Writer, kith.TimeOnly(), kith.Granted())
 }
 
 func TestSubscribersHearOfRightsAndOfStanding(t *testing.T) {
-	alice, bob, carol := newRig(t), newRig(t), someID()
-	team, doc := sure(alice.Create(alice.ctx)), sure(alice.Create(alice.ctx))
-	sure(alice.Add(alice.ctx, doc, team, kith.Reader))
-	sure(alice.Add(alice.ctx, team, bob.Device(), kith.Manager))
-	bob.learn(alice)
+	alice, bob, carol := rig.New(t), rig.New(t), rig.SomeID()
+	team, doc := rig.Sure(alice.Create(alice.Ctx)), rig.Sure(alice.Create(alice.Ctx))
+	rig.Sure(alice.Add(alice.Ctx, doc, team, kith.Reader))
+	rig.Sure(alice.Add(alice.Ctx, team, bob.Device(), kith.Manager))
+	bob.Learn(alice)
 	events := bob.Subscribe()
 	expect := func(before, after kith.Rights, flips ...graph.Flip) {
 		t.Helper()
-		event := sure(events.Next(bob.ctx))
+		event := rig.Sure(events.Next(bob.Ctx))
 		if !slices.Contains(event.Changes, graph.Change{Target: doc, Agent: carol, Before: before, After: after}) || !reflect.DeepEqual(event.Flips, flips) {
 			t.Errorf("got %+v", event)
 		}
 	}
-	add := sure(bob.Add(bob.ctx, team, carol, kith.Writer))
+	add := rig.Sure(bob.Add(bob.Ctx, team, carol, kith.Writer))
 	expect(kith.None, kith.Reader)
-	sure(alice.Remove(alice.ctx, team, bob.Device()))
-	bob.learn(alice)
+	rig.Sure(alice.Remove(alice.Ctx, team, bob.Device()))
+	bob.Learn(alice)
 	expect(kith.Reader, kith.None, graph.Flip{Op: add, Group: team})
-	alice.learn(bob)
-	if void := sure(alice.Status(alice.ctx)).Void; len(void) != 1 || void[0].Standing.Cause != graph.Unseen || !void[0].CanVouch {
+	alice.Learn(bob)
+	if void := rig.Sure(alice.Status(alice.Ctx)).Void; len(void) != 1 || void[0].Standing.Cause != graph.Unseen || !void[0].CanVouch {
 		t.Errorf("void ops: %+v", void)
 	}
-	sure(alice.Vouch(alice.ctx, add))
-	bob.learn(alice)
+	rig.Sure(alice.Vouch(alice.Ctx, add))
+	bob.Learn(alice)
 	expect(kith.None, kith.Reader, graph.Flip{Op: add, Group: team, Stands: true})
 	events.Close()
-	_, err := events.Next(bob.ctx)
-	bob.wantError(err, kith.ErrClosed)
+	_, err := events.Next(bob.Ctx)
+	bob.WantError(err, kith.ErrClosed)
 }
 
 func TestASlowSubscriberIsToldAndHoldsNothingUp(t *testing.T) {
 	alice, _, _ := chainOfAdds(t, kith.MaxQueuedEvents)
-	r := newRig(t)
+	r := rig.New(t)
 	events := r.Subscribe(kith.OpsOnly())
-	for op := range slices.Chunk(alice.encoded(), 1) {
-		sure(r.Ingest(r.ctx, "peer", op))
+	for op := range slices.Chunk(alice.Encoded(), 1) {
+		rig.Sure(r.Ingest(r.Ctx, "peer", op))
 	}
 	for range kith.MaxQueuedEvents {
-		sure(events.Next(r.ctx))
+		rig.Sure(events.Next(r.Ctx))
 	}
-	_, err := events.Next(r.ctx)
-	r.wantError(err, kith.ErrLagged)
+	_, err := events.Next(r.Ctx)
+	r.WantError(err, kith.ErrLagged)
 }
 
 func sampleProof(t testing.TB) (proof []byte, doc, holder kith.ID) {
 	alice, team, last := chainOfAdds(t, 200)
-	doc = sure(alice.Create(alice.ctx))
-	sure(alice.Add(alice.ctx, doc, team, kith.Writer, kith.Until(time.Now().Add(time.Hour))))
+	doc = rig.Sure(alice.Create(alice.Ctx))
+	rig.Sure(alice.Add(alice.Ctx, doc, team, kith.Writer, kith.Until(time.Now().Add(time.Hour))))
 	var out bytes.Buffer
-	sure(alice.Prove(alice.ctx, &out, doc, last))
-	_, err := alice.Prove(alice.ctx, &bytes.Buffer{}, doc, someID())
-	alice.wantError(err, kith.ErrDenied)
+	rig.Sure(alice.Prove(alice.Ctx, &out, doc, last))
+	_, err := alice.Prove(alice.Ctx, &bytes.Buffer{}, doc, rig.SomeID())
+	alice.WantError(err, kith.ErrDenied)
 	return out.Bytes(), doc, last
 }
 
@@ -103,13 +104,13 @@ func TestProofs(t *testing.T) {
 	if len(proof) > 1500 {
 		t.Errorf("the proof has %d bytes: it should not grow with the group", len(proof))
 	}
-	if shown := sure(kith.VerifyProof(bytes.NewReader(proof))); shown.Target != doc || shown.Agent != holder || shown.Rights != kith.Reader {
+	if shown := rig.Sure(kith.VerifyProof(bytes.NewReader(proof))); shown.Target != doc || shown.Agent != holder || shown.Rights != kith.Reader {
 		t.Errorf("%+v", shown)
 	}
 	if _, err := kith.VerifyProof(bytes.NewReader(proof), kith.At(time.Now().Add(2*time.Hour))); !errors.Is(err, kith.ErrBadProof) {
 		t.Errorf("after its expiry: %v", err)
 	}
-	for _, swap := range [][2]string{{" read\n", " write\n"}, {holder.String(), someID().String()}, {doc.String(), someID().String()}} {
+	for _, swap := range [][2]string{{" read\n", " write\n"}, {holder.String(), rig.SomeID().String()}, {doc.String(), rig.SomeID().String()}} {
 		if _, err := kith.VerifyProof(bytes.NewReader(bytes.Replace(proof, []byte(swap[0]), []byte(swap[1]), 1))); !errors.Is(err, kith.ErrBadProof) {
 			t.Errorf("claiming %q: %v", swap[1], err)
 		}

@@ -6,18 +6,19 @@ import (
 	"weak"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/internal/test/rig"
 )
 
 func TestAWaitingOpDoesNotKeepItsFrameAlive(t *testing.T) {
-	alice, node := newRig(t), newRig(t)
-	team := sure(alice.Create(alice.ctx))
-	sure(alice.Add(alice.ctx, team, someID(), kith.Reader))
-	ops := alice.encoded()
+	alice, node := rig.New(t), rig.New(t)
+	team := rig.Sure(alice.Create(alice.Ctx))
+	rig.Sure(alice.Add(alice.Ctx, team, rig.SomeID(), kith.Reader))
+	ops := alice.Encoded()
 	last := len(ops) - 1
 
 	frame := make([]byte, 1<<20)
 	size, watched := copy(frame, ops[last]), weak.Make(&frame[0])
-	if report := sure(node.Ingest(node.ctx, "peer", [][]byte{frame[:size:size]})); report.Waiting != 1 {
+	if report := rig.Sure(node.Ingest(node.Ctx, "peer", [][]byte{frame[:size:size]})); report.Waiting != 1 {
 		t.Fatalf("%+v", report)
 	}
 	// The goroutines that checked the op may not have ended yet.
@@ -29,7 +30,7 @@ func TestAWaitingOpDoesNotKeepItsFrameAlive(t *testing.T) {
 	if watched.Value() != nil {
 		t.Error("the frame is still held")
 	}
-	if report := sure(node.Ingest(node.ctx, "peer", ops[:last])); report.Added != len(ops) {
+	if report := rig.Sure(node.Ingest(node.Ctx, "peer", ops[:last])); report.Added != len(ops) {
 		t.Errorf("%+v", report)
 	}
 }

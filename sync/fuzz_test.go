@@ -13,10 +13,10 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/memory"
-	"github.com/kith/kith/sync/internal/cast"
 	"github.com/kith/kith/sync/internal/reconcile"
 	"github.com/kith/kith/sync/internal/wire"
 )
@@ -37,15 +37,15 @@ var fuzzClock = kith.WithClock(func() time.Time { return time.Unix(1_800_000_000
 func newFuzzedNode(f *testing.F) *fuzzedNode {
 	testenv.MinimizeBriefly(f)
 	key := func(b byte) *agent.Key { return keyOf(f, bytes.Repeat([]byte{b}, 32)) }
-	owner, member := cast.Open(f, memory.New(), key(1), fuzzClock), cast.Open(f, memory.New(), key(2), fuzzClock)
+	owner, member := rig.Open(f, memory.New(), key(1), fuzzClock), rig.Open(f, memory.New(), key(2), fuzzClock)
 	doc := owner.Make(kith.WithRoot(key(3)), kith.Document())
 	owner.Grant(doc, member.Device(), kith.Writer)
 	owner.Hand(member)
 	written, err := member.Ops(f.Context(), member.Post(doc, 1, 10))
-	cast.Must(f, err)
+	rig.Must(f, err)
 
 	n := &fuzzedNode{key: key(1), member: member.Device(), secret: owner.Make(kith.WithRoot(key(4))), write: written[0].Bytes}
-	cast.Must(f, owner.Store().Scan(f.Context(), 0, func(r store.Record) error {
+	rig.Must(f, owner.Store().Scan(f.Context(), 0, func(r store.Record) error {
 		r.Data = bytes.Clone(r.Data)
 		n.records = append(n.records, r)
 		return nil
@@ -57,9 +57,9 @@ func newFuzzedNode(f *testing.F) *fuzzedNode {
 func (n *fuzzedNode) open(t testing.TB) *peer {
 	log := memory.New()
 	tx, err := log.Begin(t.Context())
-	cast.Must(t, err)
-	cast.Must(t, tx.Commit(t.Context(), n.records, nil))
-	p := newPeer(cast.Open(t, log, n.key, fuzzClock), Config{})
+	rig.Must(t, err)
+	rig.Must(t, tx.Commit(t.Context(), n.records, nil))
+	p := newPeer(rig.Open(t, log, n.key, fuzzClock), Config{})
 	p.syncer.random = rand.NewChaCha8([32]byte{})
 	return p
 }

@@ -7,25 +7,25 @@ import (
 	"testing"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/sync/internal/cast"
+	"github.com/kith/kith/internal/test/rig"
 )
 
 // A peer is an actor with a Syncer. These tests join peers by pipes; those of package p2p use libp2p.
 type peer struct {
-	*cast.Actor
+	*rig.Actor
 	syncer *Syncer
 }
 
-func newPeer(a *cast.Actor, config Config) *peer {
+func newPeer(a *rig.Actor, config Config) *peer {
 	config.Logger = a.Log.Logger()
 	return &peer{a, New(a.Replica, config)}
 }
 
 func device(t testing.TB, options ...kith.Option) *peer {
-	return newPeer(cast.New(t, options...), Config{})
+	return newPeer(rig.New(t, options...), Config{})
 }
 
-func person(t testing.TB) *peer { return newPeer(cast.Person(t), Config{}) }
+func person(t testing.TB) *peer { return newPeer(rig.Person(t), Config{}) }
 
 // try syncs through wrap, if there is one, and waits for both sides to end.
 func (p *peer) try(ctx context.Context, other *peer, wrap func(net.Conn) Stream, options ...Option) (Stats, error) {

@@ -15,7 +15,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/sync/internal/cast"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/sync/internal/reconcile"
 	"github.com/kith/kith/sync/internal/wire"
 )
@@ -61,7 +61,7 @@ func (p *peer) hear(from agent.ID, data []byte) (answer []byte, err error) {
 
 func sign(t testing.TB, key agent.Signer, op authop.Op) []byte {
 	signed, err := authop.Sign(t.Context(), op, key)
-	cast.Must(t, err)
+	rig.Must(t, err)
 	return signed.Bytes
 }
 
@@ -84,7 +84,7 @@ func TestBadPeersAreCutOff(t *testing.T) {
 	}
 	live := script(hello(func(h *wire.Hello) { h.Live = true }), end(wire.StepSummary))
 	stolen, err := honest.Signer().Sign(t.Context(), permission(honest.Device(), node.Device()))
-	cast.Must(t, err)
+	rig.Must(t, err)
 
 	for name, c := range map[string]struct {
 		data   []byte
@@ -134,7 +134,7 @@ func TestBadPeersAreCutOff(t *testing.T) {
 }
 
 func TestSlowPeersTimeOut(t *testing.T) {
-	node := newPeer(cast.New(t), Config{Timeout: 50 * time.Millisecond})
+	node := newPeer(rig.New(t), Config{Timeout: 50 * time.Millisecond})
 	for name, behave := range map[string]func(net.Conn){
 		"silent":      func(net.Conn) {},
 		"not reading": func(c net.Conn) { _, _ = c.Write(opening()) },
@@ -203,7 +203,7 @@ func TestAStrangerLearnsNothing(t *testing.T) {
 	owner, stranger := device(t), agent.Generate()
 	doc := owner.Make(kith.Document())
 	held, err := owner.EncodedAt(t.Context(), []int{0, 1})
-	cast.Must(t, err)
+	rig.Must(t, err)
 	var tags []reconcile.Tag
 	for _, id := range heads(owner, doc) {
 		tags = append(tags, reconcile.Salt{}.Tag(id))
@@ -225,7 +225,7 @@ func TestAStrangerLearnsNothing(t *testing.T) {
 		"introducing a false init":   introducing(falseInit),
 	} {
 		for _, config := range []Config{{}, {Allow: []agent.ID{agent.Generate().ID()}}} {
-			holds, lacks := newPeer(cast.New(t), config), newPeer(cast.New(t), config)
+			holds, lacks := newPeer(rig.New(t), config), newPeer(rig.New(t), config)
 			owner.Hand(holds.Actor)
 			a, _ := holds.hear(stranger.ID(), probe)
 			b, _ := lacks.hear(stranger.ID(), probe)
@@ -266,8 +266,8 @@ func TestFloodsCannotTakeAllTheMemory(t *testing.T) {
 	if honest.sync(node); !node.Has(small) || len(written) > 0 {
 		t.Fatal("one flood should be read, the other held back, and a small exchange go through")
 	}
-	cast.Must(t, first.Close())
-	cast.Must(t, (<-written).Close())
+	rig.Must(t, first.Close())
+	rig.Must(t, (<-written).Close())
 	if one, other := <-ended, <-ended; one == nil || other == nil {
 		t.Error("a frame that never ended was taken for a whole exchange")
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/sync/internal/cast"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/sync/internal/wire"
 )
 
@@ -38,7 +38,7 @@ func TestLiveOpsCrossARingOnce(t *testing.T) {
 	for i := range writes {
 		write := ring[i%len(ring)].Post(doc, 1, 10)
 		for _, p := range ring {
-			cast.Eventually(t, "the write goes round", func() bool { return p.Has(write) })
+			rig.Eventually(t, "the write goes round", func() bool { return p.Has(write) })
 		}
 	}
 	// An op crosses each link once, or twice where it meets itself.
@@ -54,13 +54,13 @@ func TestRemovalEndsALiveFlow(t *testing.T) {
 	removal := alice.Expel(docs[0], bob.Self())
 	secret := alice.Post(docs[0], 1, 10)
 	marker := alice.Post(docs[1], 1, 10)
-	cast.Eventually(t, "a later write arrives", func() bool { return bob.Has(marker) })
+	rig.Eventually(t, "a later write arrives", func() bool { return bob.Has(marker) })
 	if !bob.Has(removal) || bob.Has(secret) {
 		t.Errorf("Bob has his removal: %t; and the write after it: %t", bob.Has(removal), bob.Has(secret))
 	}
 
 	alice.Grant(docs[0], bob.Self(), kith.Reader)
-	cast.Eventually(t, "the flow starts again", func() bool { return bob.Has(secret) })
+	rig.Eventually(t, "the flow starts again", func() bool { return bob.Has(secret) })
 }
 
 // A watchedStream calls then once, when so many bytes have been read from it.
@@ -87,7 +87,7 @@ func TestRemovalEndsTheFlowInMidExchange(t *testing.T) {
 	_, err := bob.try(t.Context(), alice, func(c net.Conn) Stream {
 		return &watchedStream{c, 100_000, func() { removal = alice.Expel(doc, bob.Self()) }}
 	})
-	cast.Must(t, err)
+	rig.Must(t, err)
 	if bob.Has(last) || !bob.Has(removal) {
 		t.Errorf("Bob has %d ops of %d; his removal: %t", bob.Len(), alice.Len(), bob.Has(removal))
 	}
@@ -103,7 +103,7 @@ func TestLargeLiveChangeIsComparedFirst(t *testing.T) {
 	bob.connect(alice)
 
 	grant := alice.Grant(doc, team, kith.Reader)
-	cast.Eventually(t, "the grant arrives", func() bool { return bob.Has(grant) })
+	rig.Eventually(t, "the grant arrives", func() bool { return bob.Has(grant) })
 	if n := alice.syncer.Totals().OpsSent; n > 100 {
 		t.Errorf("Bob lacked one op and was sent %d", n)
 	}
@@ -112,7 +112,7 @@ func TestLargeLiveChangeIsComparedFirst(t *testing.T) {
 func TestPingsKeepAQuietConnection(t *testing.T) {
 	for _, timeouts := range [][2]time.Duration{{0, 0}, {time.Second, 0}, {0, time.Second}, {time.Hour, time.Second}} {
 		synctest.Test(t, func(t *testing.T) {
-			alice, bob := newPeer(cast.New(t), Config{Timeout: timeouts[0]}), newPeer(cast.New(t), Config{Timeout: timeouts[1]})
+			alice, bob := newPeer(rig.New(t), Config{Timeout: timeouts[0]}), newPeer(rig.New(t), Config{Timeout: timeouts[1]})
 			doc := alice.Documents(1, bob.Self(), kith.Reader)[0]
 			bob.connect(alice)
 			time.Sleep(10 * defaultTimeout)
@@ -126,7 +126,7 @@ func TestPingsKeepAQuietConnection(t *testing.T) {
 
 func TestALivePeerThatStopsPingingIsCutOff(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		node, member := newPeer(cast.New(t), Config{Timeout: time.Second}), agent.Generate().ID()
+		node, member := newPeer(rig.New(t), Config{Timeout: time.Second}), agent.Generate().ID()
 		node.Documents(1, member, kith.Reader)
 		near, far := net.Pipe()
 		go func() { _, _ = io.Copy(io.Discard, far) }()

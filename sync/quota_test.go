@@ -9,7 +9,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
-	"github.com/kith/kith/sync/internal/cast"
+	"github.com/kith/kith/internal/test/rig"
 )
 
 func (p *peer) refused(other *peer, want error) {
@@ -21,7 +21,7 @@ func (p *peer) refused(other *peer, want error) {
 
 func TestQuotaHoldsAcrossRestarts(t *testing.T) {
 	config := Config{Quota: 50_000}
-	alice, bob, node := device(t), device(t), newPeer(cast.New(t), config)
+	alice, bob, node := device(t), device(t), newPeer(rig.New(t), config)
 	doc := alice.Documents(1, node.Self(), kith.Puller)[0]
 	alice.Grant(doc, bob.Self(), kith.Writer)
 	fits := alice.Post(doc, 4, 10_000)
@@ -47,7 +47,7 @@ func TestQuotaHoldsAcrossRestarts(t *testing.T) {
 }
 
 func TestQuotaCountsTheMemoryOfCaveats(t *testing.T) {
-	alice, node := device(t), newPeer(cast.New(t), Config{Quota: 50_000})
+	alice, node := device(t), newPeer(rig.New(t), Config{Quota: 50_000})
 	doc := alice.Documents(1, node.Self(), kith.Puller)[0]
 	dense := capability.Caveat{Key: "n", Test: capability.In, Values: slices.Repeat([]capability.Value{capability.Int(0)}, authop.MaxValues)}
 	if _, err := alice.Add(t.Context(), doc, agent.Generate().ID(), kith.Writer, kith.Where(slices.Repeat([]capability.Caveat{dense}, 8)...)); err != nil {
@@ -57,7 +57,7 @@ func TestQuotaCountsTheMemoryOfCaveats(t *testing.T) {
 }
 
 func TestRemovedPeerIsHeardUnderAQuota(t *testing.T) {
-	alice, bob := newPeer(cast.New(t), Config{GuestQuota: 5000}), device(t)
+	alice, bob := newPeer(rig.New(t), Config{GuestQuota: 5000}), device(t)
 	doc := alice.Documents(1, bob.Self(), kith.Manager)[0]
 	bob.sync(alice)
 	alice.Expel(doc, bob.Self())
@@ -71,7 +71,7 @@ func TestRemovedPeerIsHeardUnderAQuota(t *testing.T) {
 func TestAllow(t *testing.T) {
 	admin, guest, friend, stranger := person(t), person(t), person(t), person(t)
 	staff := admin.Make()
-	node := newPeer(cast.New(t), Config{Allow: []agent.ID{staff}})
+	node := newPeer(rig.New(t), Config{Allow: []agent.ID{staff}})
 	admin.Grant(staff, node.Self(), kith.Puller)
 	doc := admin.Documents(1, node.Self(), kith.Puller)[0]
 	guest.Hand(admin.Actor)
@@ -111,8 +111,8 @@ func TestAcceptSharesThePolicy(t *testing.T) {
 	staff := alice.Make()
 	alice.Post(alice.Make(kith.Document()), 2, 3000)
 	ops, err := alice.EncodedAt(t.Context(), []int{0, 1, 2, 3, 4, 5})
-	cast.Must(t, err)
-	node := newPeer(cast.New(t), Config{Allow: []agent.ID{staff}, Quota: 5000})
+	rig.Must(t, err)
+	node := newPeer(rig.New(t), Config{Allow: []agent.ID{staff}, Quota: 5000})
 	if _, err := node.syncer.Accept(t.Context(), agent.Generate().ID(), ops[2:]); !errors.Is(err, ErrRefused) || node.Len() > 0 {
 		t.Errorf("a stranger stored %d ops: %v", node.Len(), err)
 	}

@@ -8,9 +8,9 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/memory"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 // A polledStore is shared, and tells of others' commits only now and then, as real ones do.
@@ -30,7 +30,7 @@ func (s polledStore) Watch(ctx context.Context, report func(uint64, error)) {
 func TestAnExchangeCoversWhatAnotherProcessHasJustStored(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		log, key, bob := memory.New(), agent.Generate(), device(t)
-		command, node := cast.Open(t, log, key), newPeer(cast.Open(t, polledStore{log}, key), Config{})
+		command, node := rig.Open(t, log, key), newPeer(rig.Open(t, polledStore{log}, key), Config{})
 		doc := command.Documents(1, bob.Self(), kith.Reader)[0]
 		if bob.sync(node); !bob.Knows(doc) {
 			t.Fatal("the listener left out a new document")

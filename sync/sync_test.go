@@ -11,8 +11,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/memory"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 func TestFirstSyncBringsTheWholeCollection(t *testing.T) {
@@ -53,7 +53,7 @@ func TestScopesAndCaveats(t *testing.T) {
 	team := alice.Make()
 	docs := alice.Documents(2, team, kith.Writer)
 	path, err := capability.ParseCaveat("path under /a")
-	cast.Must(t, err)
+	rig.Must(t, err)
 	alice.Grant(team, scoped.Self(), kith.Reader, kith.Scope(docs[0]))
 	alice.Grant(docs[1], limited.Self(), kith.Writer, kith.Where(path))
 	alice.Grant(docs[1], expiring.Self(), kith.Reader, kith.Until(time.Unix(2000, 0)))
@@ -68,7 +68,7 @@ func TestScopesAndCaveats(t *testing.T) {
 	limited.connect(alice)
 	now.Store(2000)
 	late := alice.Post(docs[1], 1, 10)
-	cast.Eventually(t, "the write spreads", func() bool { return limited.Has(late) })
+	rig.Eventually(t, "the write spreads", func() bool { return limited.Has(late) })
 	if expiring.sync(alice); expiring.Has(late) {
 		t.Error("a write went out under an expired grant")
 	}
@@ -141,7 +141,7 @@ func TestPublicTargetsAreSentByIDOnly(t *testing.T) {
 	alice, visitor := device(t), device(t)
 	docs := alice.Documents(2, agent.Anyone().ID(), kith.Reader)
 	private := alice.Make(kith.Document())
-	asAnyone := newPeer(cast.Open(t, memory.New(), agent.Anyone()), Config{})
+	asAnyone := newPeer(rig.Open(t, memory.New(), agent.Anyone()), Config{})
 
 	visitor.expect(visitor.sync(alice), 0, 0, 1)
 	visitor.expect(visitor.sync(alice, As(agent.Anyone()), Want(private)), 0, 0, 1)
@@ -162,7 +162,7 @@ func TestJoiningWithAnInvitationsKey(t *testing.T) {
 	alice.sync(node)
 
 	joiner.sync(node, As(link))
-	cast.Must(t, joiner.Batch(t.Context(), func(b *kith.Batch) error {
+	rig.Must(t, joiner.Batch(t.Context(), func(b *kith.Batch) error {
 		_, err := b.As(link).Add(team, joiner.Self(), kith.Reader)
 		return err
 	}))
@@ -216,13 +216,13 @@ func TestLeavingAndComingBack(t *testing.T) {
 	doc := alice.Documents(1, bob.Self(), kith.Reader)[0]
 	bob.sync(alice)
 	_, err := bob.Consent(t.Context(), doc, bob.Self(), capability.None)
-	cast.Must(t, err)
+	rig.Must(t, err)
 	bob.expect(bob.sync(alice), 1, 0, 2)
 	meanwhile := alice.Post(doc, 1, 10)
 	bob.idle(alice)
 
 	_, err = bob.Consent(t.Context(), doc, bob.Self(), kith.Manager)
-	cast.Must(t, err)
+	rig.Must(t, err)
 	if bob.sync(alice); !bob.Has(meanwhile) {
 		t.Error("Bob could not come back")
 	}
@@ -242,10 +242,10 @@ func TestDifferentRightsStillIdleCheaply(t *testing.T) {
 
 func TestRestoredBackupIsComparedAfresh(t *testing.T) {
 	key, alice := agent.Generate(), device(t)
-	bob := newPeer(cast.Open(t, memory.New(), key), Config{})
+	bob := newPeer(rig.Open(t, memory.New(), key), Config{})
 	doc := alice.Documents(1, key.ID(), kith.Writer)[0]
 	bob.sync(alice)
-	restored := newPeer(cast.Open(t, memory.New(), key), Config{})
+	restored := newPeer(rig.Open(t, memory.New(), key), Config{})
 	restored.sync(alice)
 
 	// Each copy now holds a mark of its own, and Alice only the latest.

@@ -15,8 +15,8 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/memory"
-	"github.com/kith/kith/sync/internal/cast"
 	"github.com/kith/kith/sync/internal/wire"
 )
 
@@ -95,13 +95,13 @@ func (r *recorder) note(side int, data []byte) {
 
 func keyOf(t testing.TB, secret []byte) *agent.Key {
 	key, err := agent.KeyFromSecret(agent.Ed25519, secret)
-	cast.Must(t, err)
+	rig.Must(t, err)
 	return key
 }
 
 func (v *transcript) open(t *testing.T, p party) *peer {
 	clock := kith.WithClock(func() time.Time { return time.Unix(v.Time, 0) })
-	opened := newPeer(cast.Open(t, memory.New(), keyOf(t, p.Secret), clock, kith.WithPerson(p.Person)), Config{})
+	opened := newPeer(rig.Open(t, memory.New(), keyOf(t, p.Secret), clock, kith.WithPerson(p.Person)), Config{})
 	var ops [][]byte
 	for _, op := range append(v.Shared[:len(v.Shared):len(v.Shared)], p.Ops...) {
 		ops = append(ops, op)
@@ -124,7 +124,7 @@ func (v *transcript) play(t *testing.T) (frames [][]recordedFrame) {
 		}
 		tape := &recorder{}
 		_, err := dialer.try(t.Context(), listener, func(c net.Conn) Stream { tape.Conn = c; return tape }, options...)
-		cast.Must(t, err)
+		rig.Must(t, err)
 		frames = append(frames, tape.frames)
 	}
 	return frames
@@ -137,7 +137,7 @@ func newTranscript(t *testing.T) *transcript {
 	opsFrom := func(p *peer, from int) (ops []hexBytes) {
 		for i := from; i < p.Len(); i++ {
 			encoded, err := p.EncodedAt(t.Context(), []int{i})
-			cast.Must(t, err)
+			rig.Must(t, err)
 			ops = append(ops, encoded[0])
 		}
 		return ops
@@ -172,13 +172,13 @@ func newTranscript(t *testing.T) *transcript {
 func TestTranscript(t *testing.T) {
 	if *update {
 		data, err := json.MarshalIndent(newTranscript(t), "", "  ")
-		cast.Must(t, err)
-		cast.Must(t, os.WriteFile(transcriptPath, append(data, '\n'), 0o644))
+		rig.Must(t, err)
+		rig.Must(t, os.WriteFile(transcriptPath, append(data, '\n'), 0o644))
 	}
 	data, err := os.ReadFile(transcriptPath)
-	cast.Must(t, err)
+	rig.Must(t, err)
 	var v transcript
-	cast.Must(t, json.Unmarshal(data, &v))
+	rig.Must(t, json.Unmarshal(data, &v))
 	if len(v.Exchanges) == 0 {
 		t.Fatal("the transcript is empty")
 	}

@@ -66,7 +66,7 @@ func newAudit(w *world) *audit {
 	}
 	for _, d := range w.devices {
 		log := &deviceLog{place: map[kith.OpID]int{}}
-		d.inspect(func(view *graph.View) {
+		d.Look(func(view *graph.View) {
 			for index := range view.Len() {
 				if log.place[view.IDAt(index)] = index; view.ActionAt(index).Log() == authop.AuthLog {
 					log.auth = append(log.auth, a.ops[view.IDAt(index)])

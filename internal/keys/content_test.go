@@ -19,6 +19,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/bolt"
 )
 
@@ -34,12 +35,12 @@ func TestEntriesComeInOneCausalOrder(t *testing.T) {
 	ann, bob, cat, w := setUpThree(t, "ann", "bob", "cat")
 	_, doc := w.team(kith.Document(), kith.Writer, ann, bob, cat)
 	first := ann.entries(doc)[0].ID
-	a, b := ann.write(doc, "a"), bob.write(doc, "b")
+	a, b := ann.Say(doc, "a"), bob.Say(doc, "b")
 	cat.hear(bob)
 	cat.hear(ann)
-	merge := cat.write(doc, "merge")
-	branch := cat.write(doc, "branch", kith.Parents(first))
-	loose := cat.write(doc, "loose", kith.Parents())
+	merge := cat.Say(doc, "merge")
+	branch := cat.Say(doc, "branch", kith.Parents(first))
+	loose := cat.Say(doc, "loose", kith.Parents())
 	w.settle()
 
 	want := map[kith.OpID][]kith.OpID{a: {first}, b: {first}, branch: {first}, merge: slices.SortedFunc(slices.Values([]kith.OpID{a, b}), kith.OpID.Compare)}
@@ -50,13 +51,13 @@ func TestEntriesComeInOneCausalOrder(t *testing.T) {
 		}
 		order = append(order, entry.ID)
 	}
-	inOrder, _ := ann.read(doc)
+	inOrder, _ := ann.Texts(doc)
 	for _, d := range w.devices {
-		if got, _ := d.read(doc); len(got) != 6 || !slices.Equal(got, inOrder) {
+		if got, _ := d.Texts(doc); len(got) != 6 || !slices.Equal(got, inOrder) {
 			t.Errorf("%s reads %q, and ann %q", d.name, got, inOrder)
 		}
 	}
-	if got, _ := bob.read(doc, kith.Since(merge, loose)); !slices.Equal(got, []string{"branch"}) {
+	if got, _ := bob.Texts(doc, kith.Since(merge, loose)); !slices.Equal(got, []string{"branch"}) {
 		t.Errorf("since the merge: %q", got)
 	}
 }
@@ -65,13 +66,13 @@ func TestCallsThatMakeNoSense(t *testing.T) {
 	w := newWorld(t)
 	ann := w.device("ann")
 	team, doc := w.team(kith.Document(), kith.Writer, ann)
-	grant := ann.add(doc, agent.Generate().ID(), kith.Reader)
+	grant := ann.Grant(doc, agent.Generate().ID(), kith.Reader)
 	write := func(target kith.ID, options ...kith.WriteOption) error {
 		_, err := ann.WriteFrom(w.Context(), target, iotest.ErrReader(io.ErrNoProgress), options...)
 		return err
 	}
 	read := func(target kith.ID, options ...kith.ReadOption) error {
-		_, failures := ann.read(target, options...)
+		_, failures := ann.Texts(target, options...)
 		return errors.Join(failures...)
 	}
 	_, longName := ann.Create(w.Context(), kith.Document(), kith.Named(string(make([]byte, keys.MaxNameSize+1))))
@@ -95,20 +96,20 @@ func TestCallsThatMakeNoSense(t *testing.T) {
 func TestContentOfEverySize(t *testing.T) {
 	w := newWorld(t)
 	ann := w.device("ann")
-	doc := ann.create(kith.Document())
+	doc := ann.Make(kith.Document())
 	var previous []kith.OpID
 	for _, length := range []int{0, 1, keys.ChunkSize, keys.ChunkSize + 1, 16 * keys.ChunkSize, 17*keys.ChunkSize + 5} {
-		content := must(io.ReadAll(io.LimitReader(rand.NewChaCha8([32]byte{}), int64(length))))
+		content := rig.Sure(io.ReadAll(io.LimitReader(rand.NewChaCha8([32]byte{}), int64(length))))
 		for _, write := range []func() (kith.OpID, error){
 			func() (kith.OpID, error) { return ann.Write(w.Context(), doc, content) },
 			func() (kith.OpID, error) {
 				return ann.WriteFrom(w.Context(), doc, iotest.HalfReader(bytes.NewReader(content)))
 			},
 		} {
-			id := must(write())
+			id := rig.Sure(write())
 			entries := ann.entries(doc)
 			last := entries[len(entries)-1]
-			if last.ID != id || !slices.Equal(last.Parents, previous) || !bytes.Equal(must(last.Bytes(w.Context())), content) {
+			if last.ID != id || !slices.Equal(last.Parents, previous) || !bytes.Equal(rig.Sure(last.Bytes(w.Context())), content) {
 				t.Fatalf("%d bytes did not come back as one entry", length)
 			}
 			previous = []kith.OpID{id}
@@ -131,16 +132,16 @@ func TestALargeWriteThatIsInterrupted(t *testing.T) {
 	ann.reads(doc, "first")
 
 	removal := readerFunc(func([]byte) (int, error) {
-		ann.remove(team, eve.id)
+		ann.Expel(team, eve.id)
 		return 0, io.EOF
 	})
-	ops := ann.spent(func() { must(ann.WriteFrom(w.Context(), doc, io.MultiReader(megabytes(5), removal, megabytes(1)))) })
+	ops := ann.spent(func() { rig.Sure(ann.WriteFrom(w.Context(), doc, io.MultiReader(megabytes(5), removal, megabytes(1)))) })
 	for _, op := range ops[slices.IndexFunc(ops, func(op *authop.Signed) bool { return op.Action == authop.Remove }):] {
 		if op.Action == authop.Write && keys.KeyOf(op) == keys.KeyOf(ops[0]) {
 			t.Fatal("a part written after the removal has the old key")
 		}
 	}
-	if entries := ann.entries(doc); len(entries) != 2 || !slices.Equal(entries[1].Parents, []kith.OpID{entries[0].ID}) || len(must(entries[1].Bytes(w.Context()))) != 6<<20 {
+	if entries := ann.entries(doc); len(entries) != 2 || !slices.Equal(entries[1].Parents, []kith.OpID{entries[0].ID}) || len(rig.Sure(entries[1].Bytes(w.Context()))) != 6<<20 {
 		t.Fatalf("entries: %v", entries)
 	}
 }
@@ -156,7 +157,7 @@ func TestAFollowerHearsOfVoidsAndOfKeysThatComeLate(t *testing.T) {
 	expect := func(want string) {
 		t.Helper()
 		entry, err, _ := next()
-		got := fmt.Sprintf("%s %q", entry.Notice, must(entry.Bytes(ctx)))
+		got := fmt.Sprintf("%s %q", entry.Notice, rig.Sure(entry.Bytes(ctx)))
 		if errors.Is(err, kith.ErrNoKey) {
 			got = "no key"
 		} else if err != nil {
@@ -167,18 +168,18 @@ func TestAFollowerHearsOfVoidsAndOfKeysThatComeLate(t *testing.T) {
 		}
 	}
 	expect(`written "first"`)
-	unseen := eve.write(doc, "by eve")
+	unseen := eve.Say(doc, "by eve")
 	bob.hear(eve)
 	expect(`written "by eve"`)
-	ann.remove(team, eve.id)
+	ann.Expel(team, eve.id)
 	bob.hear(ann)
 	expect(`voided ""`)
 	ann.hear(bob)
-	must(ann.Vouch(ctx, unseen))
+	rig.Sure(ann.Vouch(ctx, unseen))
 	bob.hear(ann)
 	expect(`restored "by eve"`)
 
-	ops := ann.spent(func() { ann.write(doc, "early") })
+	ops := ann.spent(func() { ann.Say(doc, "early") })
 	bob.take(ops[len(ops)-1:])
 	expect("no key")
 	bob.take(ops)
@@ -190,18 +191,18 @@ func TestAFollowerHearsOfVoidsAndOfKeysThatComeLate(t *testing.T) {
 func TestABatchThatFailsLeavesNoKeyBehind(t *testing.T) {
 	w := newWorld(t)
 	ann, bob := w.device("ann"), w.device("bob")
-	doc := ann.create(kith.Document())
-	ann.add(doc, bob.id, kith.Reader)
+	doc := ann.Make(kith.Document())
+	ann.Grant(doc, bob.id, kith.Reader)
 	err := ann.Batch(w.Context(), func(b *kith.Batch) error {
-		must(b.Write(doc, []byte("taken back")))
+		rig.Sure(b.Write(doc, []byte("taken back")))
 		return io.EOF
 	})
 	if !errors.Is(err, io.EOF) {
 		t.Fatal(err)
 	}
 	// As many ops as were taken back, so that the log's length hides nothing.
-	ann.create()
-	ann.write(doc, "kept")
+	ann.Make()
+	ann.Say(doc, "kept")
 	bob.take(ann.ops())
 	bob.reads(doc, "kept")
 }
@@ -210,23 +211,21 @@ func TestSeveralProcessesUseOneStore(t *testing.T) {
 	w := newWorld(t)
 	path, key := filepath.Join(t.TempDir(), "ops"), agent.Generate()
 	open := func() *device {
-		r := must(kith.Open(w.Context(), must(bolt.OpenShared(path)), key))
-		t.Cleanup(func() { w.check(r.Close()) })
-		return &device{Replica: r, w: w, name: "ann", key: key, id: key.ID()}
+		return &device{Actor: rig.Open(t, rig.Sure(bolt.OpenShared(path)), key), w: w, name: "ann", key: key, id: key.ID()}
 	}
 	first, second, eve := open(), open(), w.device("eve")
-	doc := first.create(kith.Document())
-	first.add(doc, eve.id, kith.Reader)
-	first.write(doc, "first")
-	second.remove(doc, eve.id)
+	doc := first.Make(kith.Document())
+	first.Grant(doc, eve.id, kith.Reader)
+	first.Say(doc, "first")
+	second.Expel(doc, eve.id)
 	w.check(second.Rotate(w.Context()))
-	secret := first.write(doc, "a secret text")
+	secret := first.Say(doc, "a secret text")
 
 	var all sync.WaitGroup
 	for _, d := range []*device{first, second, first, second} {
 		all.Go(func() {
 			_, err := d.Write(w.Context(), doc, []byte("more"))
-			if _, failures := d.read(doc); err != nil || len(failures) > 0 {
+			if _, failures := d.Texts(doc); err != nil || len(failures) > 0 {
 				t.Error(err, failures)
 			}
 		})

@@ -11,6 +11,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/test/rig"
 )
 
 // A crowd is one team, shared into documents that each have an entry.
@@ -27,22 +28,22 @@ func newCrowd(t testing.TB, members, docs int, persons bool) *crowd {
 	t.Cleanup(keys.ForgetSecrets)
 	w := newWorld(t)
 	c := &crowd{device: w.device("manager"), random: rand.New(rand.NewPCG(1, 2))}
-	c.team = c.create()
+	c.team = c.Make()
 	w.check(c.Batch(w.Context(), func(b *kith.Batch) error {
 		for range members {
 			member := agent.Generate().ID()
 			if persons {
-				member = must(b.Create(kith.ManagedBy(member)))
+				member = rig.Sure(b.Create(kith.ManagedBy(member)))
 			}
-			must(b.Add(c.team, member, kith.Writer))
+			rig.Sure(b.Add(c.team, member, kith.Writer))
 			c.members = append(c.members, member)
 		}
 		for range docs {
-			c.docs = append(c.docs, must(b.Create(kith.Document())))
-			must(b.Add(c.docs[len(c.docs)-1], c.team, kith.Writer))
+			c.docs = append(c.docs, rig.Sure(b.Create(kith.Document())))
+			rig.Sure(b.Add(c.docs[len(c.docs)-1], c.team, kith.Writer))
 		}
 		for _, doc := range c.docs {
-			must(b.Write(doc, nil))
+			rig.Sure(b.Write(doc, nil))
 		}
 		return nil
 	}))
@@ -52,9 +53,9 @@ func newCrowd(t testing.TB, members, docs int, persons bool) *crowd {
 // removeOne returns the ops of a removal, and those of the next write to one document.
 func (c *crowd) removeOne() (removal, write []*authop.Signed) {
 	i := c.random.IntN(len(c.members))
-	removal = c.spent(func() { c.remove(c.team, c.members[i]) })
+	removal = c.spent(func() { c.Expel(c.team, c.members[i]) })
 	c.members = slices.Delete(c.members, i, i+1)
-	return removal, c.spent(func() { c.write(c.docs[0], "") })
+	return removal, c.spent(func() { c.Say(c.docs[0], "") })
 }
 
 func (c *crowd) medianRemoval(count int) int {
@@ -78,8 +79,8 @@ func TestDocumentsPayNothingForAChangeOfMembers(t *testing.T) {
 	c := newCrowd(t, 20, 30, true)
 	for range 3 {
 		removal, write := c.removeOne()
-		added := c.spent(func() { c.add(c.team, agent.Generate().ID(), kith.Reader) })
-		again := c.spent(func() { c.write(c.docs[0], "") })
+		added := c.spent(func() { c.Grant(c.team, agent.Generate().ID(), kith.Reader) })
+		again := c.spent(func() { c.Say(c.docs[0], "") })
 		got := fmt.Sprintf("%s; %s; %s; %s", actions(removal), actions(write), actions(added), actions(again))
 		if got != "remove keys; keys write; add keys; write" || removal[1].Group != c.team || added[1].Group != c.team {
 			t.Fatal(got)
@@ -92,7 +93,7 @@ func TestMembersWhoComeOneByOneJoinTheTree(t *testing.T) {
 	var sizes []int
 	for range 120 {
 		c.members = append(c.members, agent.Generate().ID())
-		sizes = append(sizes, size(c.spent(func() { c.add(c.team, c.members[len(c.members)-1], kith.Reader) })))
+		sizes = append(sizes, size(c.spent(func() { c.Grant(c.team, c.members[len(c.members)-1], kith.Reader) })))
 	}
 	// A seal to each of them would be over 14,000 bytes.
 	if removal, _ := c.removeOne(); size(removal) > 4000 || median(sizes) > 800 {
@@ -103,11 +104,11 @@ func TestMembersWhoComeOneByOneJoinTheTree(t *testing.T) {
 func TestGroupsThatGuardNoContentHaveNoKeys(t *testing.T) {
 	w := newWorld(t)
 	ann, bob := w.device("ann"), w.device("bob")
-	person, doc := ann.create(kith.WithRoot(agent.Generate())), ann.create(kith.Document())
-	ann.add(doc, person, kith.Writer)
-	ann.add(person, bob.id, kith.Manager)
+	person, doc := ann.Make(kith.WithRoot(agent.Generate())), ann.Make(kith.Document())
+	ann.Grant(doc, person, kith.Writer)
+	ann.Grant(person, bob.id, kith.Manager)
 	w.settle()
-	ann.remove(person, bob.id)
+	ann.Expel(person, bob.id)
 	w.settle()
 	if slices.ContainsFunc(w.allOps(), func(op *authop.Signed) bool { return op.Action == authop.Keys }) {
 		t.Fatal(actions(w.allOps()))
@@ -118,18 +119,18 @@ func TestATreeTooLargeForOneOpIsSpreadOverSeveral(t *testing.T) {
 	t.Cleanup(keys.ForgetSecrets)
 	w := newWorld(t)
 	ann, bob := w.device("ann"), w.device("bob")
-	doc := ann.create(kith.PostQuantum())
-	ann.add(doc, bob.id, kith.Reader)
+	doc := ann.Make(kith.PostQuantum())
+	ann.Grant(doc, bob.id, kith.Reader)
 	w.settle()
 	w.check(ann.Batch(w.Context(), func(b *kith.Batch) error {
 		for range 300 {
 			member := agent.Generate()
-			must(b.Add(doc, member.ID(), kith.Reader))
+			rig.Sure(b.Add(doc, member.ID(), kith.Reader))
 			b.As(member) // so that its key is published
 		}
 		return nil
 	}))
-	if got := actions(ann.spent(func() { ann.write(doc, "first") })); got != "keys keys write" {
+	if got := actions(ann.spent(func() { ann.Say(doc, "first") })); got != "keys keys write" {
 		t.Fatalf("the first write cost %q", got)
 	}
 	bob.take(ann.ops())
@@ -171,7 +172,7 @@ func BenchmarkAdd(b *testing.B) {
 			c := newCrowd(b, shape[0], shape[1], false)
 			var sizes []int
 			for b.Loop() {
-				sizes = append(sizes, size(c.spent(func() { c.add(c.team, agent.Generate().ID(), kith.Reader) })))
+				sizes = append(sizes, size(c.spent(func() { c.Grant(c.team, agent.Generate().ID(), kith.Reader) })))
 			}
 			b.ReportMetric(float64(median(sizes)), "B/add")
 		})
@@ -183,9 +184,9 @@ func BenchmarkWrite(b *testing.B) {
 		b.Run(fmt.Sprintf("members=%d", members), func(b *testing.B) {
 			c := newCrowd(b, members, 1, false)
 			content := make([]byte, 100)
-			overhead := size(c.spent(func() { c.write(c.docs[0], string(content)) })) - len(content)
+			overhead := size(c.spent(func() { c.Say(c.docs[0], string(content)) })) - len(content)
 			for b.Loop() {
-				must(c.Write(b.Context(), c.docs[0], content))
+				rig.Sure(c.Write(b.Context(), c.docs[0], content))
 			}
 			b.ReportMetric(float64(overhead), "B/overhead")
 		})
@@ -195,9 +196,9 @@ func BenchmarkWrite(b *testing.B) {
 func BenchmarkReadLarge(b *testing.B) {
 	const length = 16 << 20
 	c := newCrowd(b, 1, 1, false)
-	must(c.Write(b.Context(), c.docs[0], make([]byte, length)))
+	rig.Sure(c.Write(b.Context(), c.docs[0], make([]byte, length)))
 	b.SetBytes(length)
 	for b.Loop() {
-		must(io.Copy(io.Discard, c.entries(c.docs[0])[1].Reader(b.Context())))
+		rig.Sure(io.Copy(io.Discard, c.entries(c.docs[0])[1].Reader(b.Context())))
 	}
 }

@@ -13,24 +13,25 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/test/rig"
 )
 
 // forge returns an op of the device's that its own replica never sees.
 func (d *device) forge(op authop.Op) *authop.Signed {
 	op.Author, op.Time = d.id, d.w.seconds.Load()
 	if len(op.Heads) == 0 {
-		d.inspect(func(view *graph.View) { op = must(view.Draft(op)) })
+		d.Look(func(view *graph.View) { op = rig.Sure(view.Draft(op)) })
 	}
-	return must(authop.Sign(d.w.Context(), op, d.key))
+	return rig.Sure(authop.Sign(d.w.Context(), op, d.key))
 }
 
 func TestBadContentNamesItsOpAndTheRestReads(t *testing.T) {
 	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
 	_, doc := w.team(kith.Document(), kith.Writer, ann, bob, eve)
-	other := eve.create(kith.Document())
-	payloadOf := func(id kith.OpID) []byte { return must(eve.Ops(w.Context(), id))[0].Payload }
-	elsewhere := payloadOf(eve.write(other, "in another document"))
-	bob.write(doc, "by bob")
+	other := eve.Make(kith.Document())
+	payloadOf := func(id kith.OpID) []byte { return rig.Sure(eve.Ops(w.Context(), id))[0].Payload }
+	elsewhere := payloadOf(eve.Say(other, "in another document"))
+	bob.Say(doc, "by bob")
 	w.settle()
 	stolen := bob.opsWhere(func(view *graph.View, index int) bool {
 		return view.OpAt(index).Author == bob.id && view.ActionAt(index) == authop.Write
@@ -53,9 +54,9 @@ func TestBadContentNamesItsOpAndTheRestReads(t *testing.T) {
 	} {
 		reader, bad := ann.restarted(), eve.forge(c.op)
 		reader.take([]*authop.Signed{bad})
-		reader.write(doc, "after")
+		reader.Say(doc, "after")
 		reader.reads(doc, "first", "by bob", "after")
-		_, failures := reader.read(doc)
+		_, failures := reader.Texts(doc)
 		if len(failures) != 1 || !errors.Is(failures[0], c.want) {
 			t.Fatalf("%s: %v", name, failures)
 		}
@@ -68,32 +69,32 @@ func TestBadContentNamesItsOpAndTheRestReads(t *testing.T) {
 
 // writeOp writes "as written" and returns the op.
 func (d *device) writeOp(doc kith.ID) *authop.Signed {
-	return must(d.Ops(d.w.Context(), d.write(doc, "as written")))[0]
+	return rig.Sure(d.Ops(d.w.Context(), d.Say(doc, "as written")))[0]
 }
 
 func TestABadSealNamesItsMakerAndAnotherReaderMendsIt(t *testing.T) {
 	for _, garbled := range []bool{false, true} {
 		t.Run(fmt.Sprint("garbled ", garbled), func(t *testing.T) {
 			ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
-			team, doc := ann.create(), ann.create(kith.Document())
-			ann.add(doc, team, kith.Writer)
+			team, doc := ann.Make(), ann.Make(kith.Document())
+			ann.Grant(doc, team, kith.Writer)
 			for _, id := range []kith.ID{bob.id, eve.id, agent.Generate().ID(), agent.Generate().ID(), agent.Generate().ID()} {
-				ann.add(team, id, kith.Writer)
+				ann.Grant(team, id, kith.Writer)
 			}
 			eve.hear(ann)
 			// Eve makes the team's first tree, with a bad seal for bob alone.
-			ops := eve.spent(func() { eve.write(doc, "first") })
+			ops := eve.spent(func() { eve.Say(doc, "first") })
 			ops[0].Payload = keys.Spoil(&ops[0].Op, bob.id, garbled)
 			ops[0] = eve.forge(ops[0].Op)
 			ann.take(ops)
 
 			bob.take(ann.ops())
-			_, failures := bob.read(doc)
+			_, failures := bob.Texts(doc)
 			bad, named := errors.AsType[*keys.SealError](errors.Join(failures...))
 			if !named || !errors.Is(bad, kith.ErrBadSeal) || bad.Op != ops[0].ID || bad.Author != eve.id {
 				t.Fatalf("failures: %v", failures)
 			}
-			if again := bob.spent(func() { bob.read(doc) }); len(again) > 0 {
+			if again := bob.spent(func() { bob.Texts(doc) }); len(again) > 0 {
 				t.Fatalf("bob asked twice: %s", actions(again))
 			}
 			w.settle(ann, bob)
@@ -101,9 +102,9 @@ func TestABadSealNamesItsMakerAndAnotherReaderMendsIt(t *testing.T) {
 
 			// Later keys rest on the same tree, and reach bob without his asking.
 			extra := agent.Generate().ID()
-			ann.add(team, extra, kith.Reader)
-			ann.remove(team, extra)
-			ann.write(doc, "second")
+			ann.Grant(team, extra, kith.Reader)
+			ann.Expel(team, extra)
+			ann.Say(doc, "second")
 			bob.take(ann.ops())
 			bob.reads(doc, "first", "second")
 		})
@@ -112,11 +113,11 @@ func TestABadSealNamesItsMakerAndAnotherReaderMendsIt(t *testing.T) {
 
 func TestAClaimFromOneWhoNeverHeldTheKeyCountsForNothing(t *testing.T) {
 	ann, eve, newcomer, w := setUpThree(t, "ann", "eve", "newcomer")
-	doc := ann.create(kith.Document())
-	ann.add(doc, eve.id, kith.Writer)
-	ann.write(doc, "first")
+	doc := ann.Make(kith.Document())
+	ann.Grant(doc, eve.id, kith.Writer)
+	ann.Say(doc, "first")
 	w.settle()
-	ann.remove(doc, eve.id)
+	ann.Expel(doc, eve.id)
 	second := ann.writeOp(doc)
 	// One claim would keep the key from a newcomer, the other force a new key.
 	for _, to := range []kith.ID{newcomer.id, eve.id} {
@@ -125,22 +126,22 @@ func TestAClaimFromOneWhoNeverHeldTheKeyCountsForNothing(t *testing.T) {
 	if keys.KeyOf(ann.writeOp(doc)) != keys.KeyOf(second) {
 		t.Error("a false claim spoiled the key")
 	}
-	ann.add(doc, newcomer.id, kith.Reader)
+	ann.Grant(doc, newcomer.id, kith.Reader)
 	newcomer.take(ann.ops())
 	newcomer.reads(doc, "first", "as written", "as written")
 }
 
 func TestAFalseCitationHarmsOnlyItsAuthor(t *testing.T) {
 	ann, eve, newcomer, w := setUpThree(t, "ann", "eve", "newcomer")
-	doc := ann.create(kith.Document())
-	ann.add(doc, eve.id, kith.Writer)
+	doc := ann.Make(kith.Document())
+	ann.Grant(doc, eve.id, kith.Writer)
 	eve.hear(ann)
-	ops := eve.spent(func() { eve.write(doc, "by eve") })
+	ops := eve.spent(func() { eve.Say(doc, "by eve") })
 	ops[0].Payload = keys.WithCitation(&ops[0].Op, doc, kith.OpID{9})
 	ops[0] = eve.forge(ops[0].Op)
 	ann.take(ops)
-	ann.write(doc, "by ann")
-	ann.add(doc, newcomer.id, kith.Reader)
+	ann.Say(doc, "by ann")
+	ann.Grant(doc, newcomer.id, kith.Reader)
 	w.settle(ann, newcomer)
 	ann.reads(doc, "by eve", "by ann")
 	newcomer.reads(doc, "by ann")
@@ -151,11 +152,11 @@ func TestUnusableKeysAndGarbageDoNotStopTheOthers(t *testing.T) {
 	team, doc := w.team(kith.Document(), kith.Writer, ann, bob, eve)
 	offCurve := make([]byte, 33)
 	offCurve[0], offCurve[1] = byte(agent.Ed25519), 2
-	ann.add(team, must(agent.FromBytes(offCurve)), kith.Reader)
+	ann.Grant(team, rig.Sure(agent.FromBytes(offCurve)), kith.Reader)
 	for _, payload := range [][]byte{keys.UnusableDeviceKey(), nil, []byte("garbage"), {0x81, 9}} {
 		ann.take([]*authop.Signed{eve.forge(authop.Op{Action: authop.Keys, Group: team, Payload: payload})})
 	}
-	ann.write(doc, "second")
+	ann.Say(doc, "second")
 	w.settle(ann, bob)
 	bob.reads(doc, "first", "second")
 }
@@ -164,12 +165,12 @@ func TestAnEntryCannotClaimAnothersParts(t *testing.T) {
 	w := newWorld(t)
 	ann, bob := w.device("ann"), w.device("bob")
 	_, doc := w.team(kith.Document(), kith.Writer, ann, bob)
-	ops := ann.spent(func() { ann.write(doc, strings.Repeat("x", keys.ChunkSize+1)) })
+	ops := ann.spent(func() { ann.Say(doc, strings.Repeat("x", keys.ChunkSize+1)) })
 	bob.hear(ann)
 	last := ops[1].Op
 	last.Heads = nil
 	ann.take([]*authop.Signed{bob.forge(last)})
-	if _, failures := ann.read(doc); len(failures) != 1 || !strings.Contains(failures[0].Error(), "not one of its parts") {
+	if _, failures := ann.Texts(doc); len(failures) != 1 || !strings.Contains(failures[0].Error(), "not one of its parts") {
 		t.Fatalf("failures: %v", failures)
 	}
 	reserved := kith.InContext(map[string]capability.Value{keys.RoleKey: capability.Text(keys.RolePart)})
@@ -180,17 +181,17 @@ func TestAnEntryCannotClaimAnothersParts(t *testing.T) {
 
 func TestAMemberKeyThatOpensForNobodyIsNotSealedTo(t *testing.T) {
 	ann, bob, eve, _ := setUpThree(t, "ann", "bob", "eve")
-	team, doc := ann.create(), ann.create(kith.Document())
-	ann.add(doc, team, kith.Writer)
-	ann.add(team, bob.id, kith.Reader)
-	ann.add(team, eve.id, kith.Writer)
+	team, doc := ann.Make(), ann.Make(kith.Document())
+	ann.Grant(doc, team, kith.Writer)
+	ann.Grant(team, bob.id, kith.Reader)
+	ann.Grant(team, eve.id, kith.Writer)
 	eve.hear(ann)
-	bad := eve.spent(func() { eve.write(doc, "never sent") })[0].Op
+	bad := eve.spent(func() { eve.Say(doc, "never sent") })[0].Op
 	for _, victim := range []*device{ann, bob} {
 		bad.Payload = keys.Spoil(&bad, victim.id, true)
 	}
 	ann.take([]*authop.Signed{eve.forge(bad)})
-	ann.write(doc, "by ann")
+	ann.Say(doc, "by ann")
 	ann.restarted().reads(doc, "by ann")
 	bob.take(ann.ops())
 	bob.reads(doc, "by ann")
@@ -198,16 +199,16 @@ func TestAMemberKeyThatOpensForNobodyIsNotSealedTo(t *testing.T) {
 
 func TestACitationUnderAnotherGroupDoesNotHideARemoval(t *testing.T) {
 	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
-	team, doc := ann.create(), ann.create(kith.Document())
-	ann.add(doc, team, kith.Writer)
-	ann.add(doc, bob.id, kith.Reader)
-	ann.add(team, eve.id, kith.Writer)
+	team, doc := ann.Make(), ann.Make(kith.Document())
+	ann.Grant(doc, team, kith.Writer)
+	ann.Grant(doc, bob.id, kith.Reader)
+	ann.Grant(team, eve.id, kith.Writer)
 	w.settle()
-	removal := ann.spent(func() { ann.remove(team, eve.id) })[0]
-	ops := eve.spent(func() { eve.write(doc, "never sent") })
+	removal := ann.spent(func() { ann.Expel(team, eve.id) })[0]
+	ops := eve.spent(func() { eve.Say(doc, "never sent") })
 	ops[1].Payload = keys.WithCitation(&ops[1].Op, agent.Generate().ID(), removal.ID)
 	ann.take([]*authop.Signed{ops[0], eve.forge(ops[1].Op)})
-	secret := ann.write(doc, "by ann")
+	secret := ann.Say(doc, "by ann")
 	bob.take(ann.opsWhere(func(view *graph.View, index int) bool { return view.IDAt(index) != removal.ID }))
 	w.check(bob.Tend(w.Context()))
 	bob.reads(doc, "by ann")
@@ -216,19 +217,19 @@ func TestACitationUnderAnotherGroupDoesNotHideARemoval(t *testing.T) {
 
 func TestAFloodOfHeadsDoesNotHideARemoval(t *testing.T) {
 	ann, bob, eve, w := setUpThree(t, "ann", "bob", "eve")
-	doc := ann.create(kith.Document())
-	ann.add(doc, bob.id, kith.Reader)
-	ann.add(doc, eve.id, kith.Reader)
+	doc := ann.Make(kith.Document())
+	ann.Grant(doc, bob.id, kith.Reader)
+	ann.Grant(doc, eve.id, kith.Reader)
 	relay := w.device("relay")
-	ann.add(doc, relay.id, kith.Puller)
+	ann.Grant(doc, relay.id, kith.Puller)
 	w.settle()
-	removal := ann.spent(func() { ann.remove(doc, eve.id) })[0]
+	removal := ann.spent(func() { ann.Expel(doc, eve.id) })[0]
 	flood := make([]*authop.Signed, authop.MaxRefs)
 	for i := range flood {
 		flood[i] = relay.forge(authop.Op{Action: authop.Delegate, Group: doc, Subject: eve.id, Rights: kith.Puller, Note: fmt.Sprint(i)})
 	}
 	ann.take(flood)
-	secret := ann.write(doc, "by ann")
+	secret := ann.Say(doc, "by ann")
 	bob.take(ann.opsWhere(func(view *graph.View, index int) bool { return view.IDAt(index) != removal.ID }))
 	w.check(bob.Tend(w.Context()))
 	bob.reads(doc, "by ann")

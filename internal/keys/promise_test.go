@@ -17,6 +17,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/test/rig"
 )
 
 var seeds = flag.Int("seeds", 0, "how many histories TestThePromise tries")
@@ -84,23 +85,23 @@ func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
 		document = kith.PostQuantum()
 	}
 	for range 3 {
-		h.groups = append(h.groups, founder.create(kith.WithRoot(h.newKey())))
+		h.groups = append(h.groups, founder.Make(kith.WithRoot(h.newKey())))
 	}
 	for range 2 {
-		h.docs = append(h.docs, founder.create(document, kith.WithRoot(h.newKey())))
+		h.docs = append(h.docs, founder.Make(document, kith.WithRoot(h.newKey())))
 	}
 	h.groups = append(h.groups, h.docs...)
 	for _, d := range h.devices[1:3] {
-		founder.add(pick(h, h.groups[:3]), d.id, kith.Manager)
-		founder.add(pick(h, h.docs), d.id, kith.Manager)
+		founder.Grant(pick(h, h.groups[:3]), d.id, kith.Manager)
+		founder.Grant(pick(h, h.docs), d.id, kith.Manager)
 	}
 	for _, d := range h.devices[3:5] {
-		founder.add(pick(h, h.groups[:3]), d.id, kith.Writer.With(kith.Admit))
+		founder.Grant(pick(h, h.groups[:3]), d.id, kith.Writer.With(kith.Admit))
 	}
-	founder.add(h.docs[0], h.groups[0], kith.Writer)
-	founder.add(h.docs[1], h.groups[1], kith.Manager)
-	founder.add(h.groups[0], h.groups[1], kith.Manager)
-	founder.add(h.groups[1], h.groups[2], kith.Writer)
+	founder.Grant(h.docs[0], h.groups[0], kith.Writer)
+	founder.Grant(h.docs[1], h.groups[1], kith.Manager)
+	founder.Grant(h.groups[0], h.groups[1], kith.Manager)
+	founder.Grant(h.groups[1], h.groups[2], kith.Writer)
 	h.settle()
 	if seed%2 == 1 {
 		h.relay = h.device("relay")
@@ -114,7 +115,7 @@ func (h *history) newKey() *agent.Key {
 	for i := range secret {
 		secret[i] = byte(h.random.Uint32())
 	}
-	return must(agent.KeyFromSecret(agent.Ed25519, secret))
+	return rig.Sure(agent.KeyFromSecret(agent.Ed25519, secret))
 }
 
 func pick[T any](h *history, from []T) T { return from[h.random.IntN(len(from))] }
@@ -169,7 +170,7 @@ func (h *history) act(d *device) (err error) {
 
 // expel removes a reader wherever d can, between two writes.
 func (h *history) expel(d *device, doc kith.ID, reader *device) error {
-	if d == reader || !d.mayRead(doc, reader.id) || !must(d.Check(h.Context(), doc, d.id, kith.Manage)) {
+	if d == reader || !d.mayRead(doc, reader.id) || !rig.Sure(d.Check(h.Context(), doc, d.id, kith.Manage)) {
 		return kith.ErrDenied
 	}
 	if err := h.write(d, doc); err != nil {
@@ -210,10 +211,10 @@ func (h *history) write(d *device, doc kith.ID) (err error) {
 	if w.id, err = d.Write(h.Context(), doc, []byte(w.text)); err != nil {
 		return err
 	}
-	for _, access := range must(d.Members(h.Context(), doc, kith.TimeOnly())) {
+	for _, access := range rig.Sure(d.Members(h.Context(), doc, kith.TimeOnly())) {
 		w.readers[access.Agent] = access.Rights.Has(kith.Read)
 	}
-	w.keyless = must(d.ReadersWithoutKeys(h.Context(), doc))
+	w.keyless = rig.Sure(d.ReadersWithoutKeys(h.Context(), doc))
 	h.writes = append(h.writes, w)
 	return nil
 }
@@ -265,7 +266,7 @@ func (h *history) checkSecrecy() {
 // was among its readers when it was written.
 func (h *history) checkReaders() {
 	hub := h.hub()
-	hub.inspect(func(view *graph.View) {
+	hub.Look(func(view *graph.View) {
 		for _, group := range h.groups {
 			if slices.ContainsFunc(view.Below(group)[1:], func(below kith.ID) bool { return slices.Contains(view.Below(below), group) }) {
 				h.tally["cycle"]++
@@ -282,7 +283,7 @@ func (h *history) checkReaders() {
 			failures := map[kith.OpID]error{}
 			standing := map[kith.OpID]string{}
 			for entry, err := range restarted[d].Read(h.Context(), doc) {
-				failures[entry.ID], standing[entry.ID] = err, string(must(entry.Bytes(h.Context())))
+				failures[entry.ID], standing[entry.ID] = err, string(rig.Sure(entry.Bytes(h.Context())))
 			}
 			for _, w := range h.writes {
 				if _, stands := standing[w.id]; !stands {
@@ -308,17 +309,17 @@ func (h *history) checkReaders() {
 func (h *history) checkLatecomer() {
 	for _, doc := range h.docs {
 		for _, d := range h.devices {
-			if !must(d.Check(h.Context(), doc, d.id, kith.Manage)) {
+			if !rig.Sure(d.Check(h.Context(), doc, d.id, kith.Manage)) {
 				continue
 			}
 			late := h.device("latecomer")
-			d.write(doc, "last")
-			d.add(doc, late.id, kith.Reader)
+			d.Say(doc, "last")
+			d.Grant(doc, late.id, kith.Reader)
 			late.hear(d)
-			if len(must(d.ReadersWithoutKeys(h.Context(), doc))) > 0 {
+			if len(rig.Sure(d.ReadersWithoutKeys(h.Context(), doc))) > 0 {
 				h.settle(d, late)
 			}
-			texts, _ := d.read(doc)
+			texts, _ := d.Texts(doc)
 			late.reads(doc, texts...)
 			h.tally["latecomer"]++
 			return

@@ -15,6 +15,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/memory"
 )
 
@@ -28,7 +29,7 @@ type world struct {
 }
 
 type device struct {
-	*kith.Replica
+	*rig.Actor
 	w    *world
 	name string
 	key  *agent.Key
@@ -50,13 +51,6 @@ func (w *world) check(err error) {
 	}
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // Write makes a failed duty, which a replica only logs, fail the test.
 func (w *world) Write(line []byte) (int, error) {
 	w.Errorf("logged: %s", line)
@@ -69,9 +63,8 @@ func (w *world) device(name string, options ...kith.Option) *device {
 
 func (w *world) deviceOf(name string, signer agent.Signer, options ...kith.Option) *device {
 	options = append([]kith.Option{kith.WithClock(w.now), kith.WithLogger(slog.New(slog.NewTextHandler(w, nil)))}, options...)
-	d := &device{Replica: must(kith.Open(w.Context(), memory.New(), signer, options...)), w: w, name: name, id: signer.ID()}
+	d := &device{Actor: rig.Open(w, memory.New(), signer, options...), w: w, name: name, id: signer.ID()}
 	d.key, _ = signer.(*agent.Key)
-	w.Cleanup(func() { w.check(d.Close()) })
 	w.devices = append(w.devices, d)
 	return d
 }
@@ -84,15 +77,6 @@ func (d *device) restarted() *device {
 	return again
 }
 
-func (d *device) inspect(look func(*graph.View)) {
-	d.w.check(d.Inspect(d.w.Context(), func(view *graph.View) error { look(view); return nil }))
-}
-
-func (d *device) count() (n int) {
-	d.inspect(func(view *graph.View) { n = view.Len() })
-	return n
-}
-
 func (d *device) ops() []*authop.Signed { return d.opsFrom(0) }
 
 func (d *device) opsFrom(first int) []*authop.Signed {
@@ -101,30 +85,25 @@ func (d *device) opsFrom(first int) []*authop.Signed {
 
 func (d *device) opsWhere(keep func(view *graph.View, index int) bool) []*authop.Signed {
 	var ids []kith.OpID
-	d.inspect(func(view *graph.View) {
+	d.Look(func(view *graph.View) {
 		for index := range view.Len() {
 			if keep(view, index) {
 				ids = append(ids, view.IDAt(index))
 			}
 		}
 	})
-	return must(d.Ops(d.w.Context(), ids...))
-}
-
-func (d *device) holds(id kith.OpID) (held bool) {
-	d.inspect(func(view *graph.View) { _, held = view.Index(id) })
-	return held
+	return rig.Sure(d.Ops(d.w.Context(), ids...))
 }
 
 // take stores ops without acting on them.
 func (d *device) take(ops []*authop.Signed) {
 	var encoded [][]byte
 	for _, op := range ops {
-		if !d.holds(op.ID) {
+		if !d.Has(op.ID) {
 			encoded = append(encoded, op.Bytes)
 		}
 	}
-	if report := must(d.Ingest(d.w.Context(), "test", encoded)); len(report.Failures) > 0 {
+	if report := rig.Sure(d.Ingest(d.w.Context(), "test", encoded)); len(report.Failures) > 0 {
 		d.w.Fatalf("%s refused ops: %v", d.name, report.Failures)
 	}
 }
@@ -132,7 +111,7 @@ func (d *device) take(ops []*authop.Signed) {
 // hear takes what another device holds, and acts on it.
 func (d *device) hear(from *device) {
 	pullable := map[kith.ID]bool{}
-	from.inspect(func(view *graph.View) {
+	from.Look(func(view *graph.View) {
 		for _, access := range view.Reach(d.id, graph.Query{Context: capability.Context{Time: d.w.seconds.Load()}}) {
 			for _, below := range view.Below(access.Target) {
 				pullable[below] = true
@@ -141,7 +120,7 @@ func (d *device) hear(from *device) {
 	})
 	d.take(from.opsWhere(func(view *graph.View, index int) bool {
 		group, _ := view.LogAt(index)
-		return (d.w.relay == nil || d == d.w.relay || pullable[group]) && !d.holds(view.IDAt(index))
+		return (d.w.relay == nil || d == d.w.relay || pullable[group]) && !d.Has(view.IDAt(index))
 	}))
 	d.w.check(d.EndExchange(d.w.Context(), "test"))
 }
@@ -161,65 +140,25 @@ func (w *world) settle(devices ...*device) {
 		for _, d := range others {
 			d.hear(hub)
 		}
-		before := hub.count()
+		before := hub.Len()
 		for _, d := range others {
 			hub.hear(d)
 		}
-		if hub.count() == before {
+		if hub.Len() == before {
 			return
 		}
 	}
 	w.Fatal("the replicas keep adding ops")
 }
 
-func (d *device) create(options ...kith.CreateOption) kith.ID {
-	return must(d.Create(d.w.Context(), options...))
-}
-
-func (d *device) add(group, member kith.ID, rights kith.Rights, options ...kith.GrantOption) kith.OpID {
-	d.w.Helper()
-	id, err := d.Add(d.w.Context(), group, member, rights, options...)
-	d.w.check(err)
-	return id
-}
-
-func (d *device) remove(group, member kith.ID, options ...kith.RemoveOption) {
-	d.w.Helper()
-	_, err := d.Remove(d.w.Context(), group, member, options...)
-	d.w.check(err)
-}
-
-func (d *device) write(doc kith.ID, text string, options ...kith.WriteOption) kith.OpID {
-	d.w.Helper()
-	id, err := d.Write(d.w.Context(), doc, []byte(text), options...)
-	d.w.check(err)
-	return id
-}
-
 func (d *device) mayRead(doc, id kith.ID) bool {
-	return must(d.Check(d.w.Context(), doc, id, kith.Read, kith.TimeOnly()))
-}
-
-// read returns the entries that open, and the errors of those that do not.
-func (d *device) read(doc kith.ID, options ...kith.ReadOption) (texts []string, failures []error) {
-	for entry, err := range d.Read(d.w.Context(), doc, options...) {
-		var content []byte
-		if err == nil {
-			content, err = entry.Bytes(d.w.Context())
-		}
-		if err != nil {
-			failures = append(failures, err)
-		} else {
-			texts = append(texts, string(content))
-		}
-	}
-	return texts, failures
+	return rig.Sure(d.Check(d.w.Context(), doc, id, kith.Read, kith.TimeOnly()))
 }
 
 // reads checks that the device opens these entries, in any order, and no others.
 func (d *device) reads(doc kith.ID, want ...string) {
 	d.w.Helper()
-	got, failures := d.read(doc)
+	got, failures := d.Texts(doc)
 	if !slices.Equal(slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(want))) {
 		d.w.Fatalf("%s reads %q, want %q; failures: %v", d.name, got, want, failures)
 	}
@@ -227,7 +166,7 @@ func (d *device) reads(doc kith.ID, want ...string) {
 
 // spent returns the ops that a step adds to the device's log.
 func (d *device) spent(step func()) []*authop.Signed {
-	before := d.count()
+	before := d.Len()
 	step()
 	return d.opsFrom(before)
 }

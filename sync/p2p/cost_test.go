@@ -9,9 +9,9 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/bolt"
 	"github.com/kith/kith/sync"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 // A collection is many documents that two devices share through a team.
@@ -22,7 +22,7 @@ type collection struct {
 }
 
 func newCollection(t testing.TB, documents int) *collection {
-	c := &collection{alice: listening(cast.Person(t)), bob: listening(cast.Person(t))}
+	c := &collection{alice: listening(rig.Person(t)), bob: listening(rig.Person(t))}
 	team := c.alice.Make()
 	c.alice.Grant(team, c.bob.Self(), kith.Writer)
 	c.docs = c.alice.Documents(documents, team, kith.Writer)
@@ -50,7 +50,7 @@ func (c *collection) change(documents int) (size int64) {
 	for i, doc := range c.docs[:documents] {
 		s := []*site{c.alice, c.bob}[i%2]
 		ops, err := s.Ops(s.T.Context(), s.Post(doc, 1, 100))
-		cast.Must(s.T, err)
+		rig.Must(s.T, err)
 		size += int64(len(ops[0].Bytes))
 	}
 	return size
@@ -101,16 +101,16 @@ func BenchmarkTenThousandDocuments(b *testing.B) {
 
 // BenchmarkFirstSync compares fetching 100,000 ops over TCP with importing them, each into a new file.
 func BenchmarkFirstSync(b *testing.B) {
-	onDisk := func(key agent.Signer) *cast.Actor {
+	onDisk := func(key agent.Signer) *rig.Actor {
 		s, err := bolt.Open(filepath.Join(b.TempDir(), "ops"))
-		cast.Must(b, err)
-		return cast.Open(b, s, key)
+		rig.Must(b, err)
+		return rig.Open(b, s, key)
 	}
 	key, alice := agent.Generate(), listening(onDisk(agent.Generate()))
 	team := alice.Make()
 	alice.Grant(team, key.ID(), kith.Reader)
 	for _, doc := range alice.Documents(100, team, kith.Reader) {
-		cast.Must(b, alice.Batch(b.Context(), func(batch *kith.Batch) (err error) {
+		rig.Must(b, alice.Batch(b.Context(), func(batch *kith.Batch) (err error) {
 			for i := 0; i < 997 && err == nil; i++ {
 				_, err = batch.Add(doc, agent.Generate().ID(), kith.Reader)
 			}
@@ -119,7 +119,7 @@ func BenchmarkFirstSync(b *testing.B) {
 	}
 	var bundle bytes.Buffer
 	_, err := alice.Export(b.Context(), &bundle)
-	cast.Must(b, err)
+	rig.Must(b, err)
 
 	var importing, syncing time.Duration
 	for b.Loop() {
@@ -127,14 +127,14 @@ func BenchmarkFirstSync(b *testing.B) {
 		began := time.Now()
 		_, err := local.Import(b.Context(), bytes.NewReader(bundle.Bytes()))
 		importing += time.Since(began)
-		cast.Must(b, err)
+		rig.Must(b, err)
 		began = time.Now()
 		remote.sync(alice)
 		syncing += time.Since(began)
 		if remote.Len() != alice.Len() || local.Len() != alice.Len() {
 			b.Fatalf("%d and %d ops of %d", local.Len(), remote.Len(), alice.Len())
 		}
-		cast.Must(b, remote.node.Close())
+		rig.Must(b, remote.node.Close())
 	}
 	b.ReportMetric(float64(b.N*alice.Len())/syncing.Seconds(), "ops/s")
 	b.ReportMetric(float64(importing)/float64(syncing), "of-import-rate")

@@ -7,30 +7,30 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/sync"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 const loopback = "/ip4/127.0.0.1/tcp/0"
 
 // A site is an actor with a libp2p host on loopback.
 type site struct {
-	*cast.Actor
+	*rig.Actor
 	node *Node
 }
 
-func start(a *cast.Actor, config Config) *site {
+func start(a *rig.Actor, config Config) *site {
 	a.T.Helper()
 	config.Sync.Logger = a.Log.Logger()
 	node, err := New(a.T.Context(), a.Replica, config)
-	cast.Must(a.T, err)
-	a.T.Cleanup(func() { cast.Must(a.T, node.Close()) })
+	rig.Must(a.T, err)
+	a.T.Cleanup(func() { rig.Must(a.T, node.Close()) })
 	return &site{a, node}
 }
 
-func listening(a *cast.Actor) *site { return start(a, Config{Listen: []string{loopback}}) }
+func listening(a *rig.Actor) *site { return start(a, Config{Listen: []string{loopback}}) }
 
-func newSite(t testing.TB, options ...kith.Option) *site { return listening(cast.New(t, options...)) }
+func newSite(t testing.TB, options ...kith.Option) *site { return listening(rig.New(t, options...)) }
 
 func (s *site) addr() string { return s.node.Addrs()[0] }
 
@@ -51,12 +51,12 @@ func (s *site) sync(other *site, options ...sync.Option) sync.Stats {
 
 func (s *site) keep(other *site) {
 	s.T.Helper()
-	cast.Must(s.T, s.node.Keep(s.T.Context(), other.addr()))
+	rig.Must(s.T, s.node.Keep(s.T.Context(), other.addr()))
 }
 
 func (s *site) await(id kith.OpID) {
 	s.T.Helper()
-	cast.Eventually(s.T, "op "+id.Short()+" arrives", func() bool { return s.Has(id) })
+	rig.Eventually(s.T, "op "+id.Short()+" arrives", func() bool { return s.Has(id) })
 }
 
 // intercept has the site answer each stream through wrap.

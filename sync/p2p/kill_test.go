@@ -14,9 +14,9 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/bolt"
 	"github.com/kith/kith/sync"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 func TestMain(m *testing.M) {
@@ -71,7 +71,7 @@ func (s *stalling) Write(p []byte) (int, error) {
 
 func TestKilledInMidSyncLosesNothingAndResumes(t *testing.T) {
 	key, err := victimKey()
-	cast.Must(t, err)
+	rig.Must(t, err)
 	alice := newSite(t)
 	alice.Post(alice.Documents(1, key.ID(), kith.Reader)[0], 3000, 500)
 	release := make(chan struct{})
@@ -81,19 +81,19 @@ func TestKilledInMidSyncLosesNothingAndResumes(t *testing.T) {
 	process := exec.Command(os.Args[0], alice.addr())
 	process.Env, process.Stderr = append(os.Environ(), "KITH_TEST_VICTIM="+path), os.Stderr
 	out, err := process.StdoutPipe()
-	cast.Must(t, err)
-	cast.Must(t, process.Start())
+	rig.Must(t, err)
+	rig.Must(t, process.Start())
 	var acknowledged int
 	_, err = fmt.Fscanln(bufio.NewReader(out), &acknowledged)
 	killed := process.Process.Kill()
 	_ = process.Wait() // it reports the signal
 	close(release)
-	cast.Must(t, err)
-	cast.Must(t, killed)
+	rig.Must(t, err)
+	rig.Must(t, killed)
 
 	s, err := bolt.Open(path)
-	cast.Must(t, err)
-	bob := start(cast.Open(t, s, key), Config{})
+	rig.Must(t, err)
+	bob := start(rig.Open(t, s, key), Config{})
 	kept := bob.Len()
 	if kept < acknowledged || kept == alice.Len() {
 		t.Fatalf("%d ops of %d were acknowledged, and %d kept", acknowledged, alice.Len(), kept)

@@ -12,17 +12,17 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/memory"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 func TestEachTransport(t *testing.T) {
-	alice := start(cast.New(t), Config{Listen: []string{loopback, loopback + "/ws", "/ip4/127.0.0.1/udp/0/quic-v1"}})
+	alice := start(rig.New(t), Config{Listen: []string{loopback, loopback + "/ws", "/ip4/127.0.0.1/udp/0/quic-v1"}})
 	if len(alice.node.Addrs()) != 3 {
 		t.Fatalf("addresses: %v", alice.node.Addrs())
 	}
 	for _, addr := range alice.node.Addrs() {
-		bob := start(cast.New(t), Config{})
+		bob := start(rig.New(t), Config{})
 		write := alice.Post(alice.Documents(1, bob.Self(), kith.Reader)[0], 3, 500_000)
 		if _, err := bob.node.Sync(t.Context(), addr); err != nil || !bob.Has(write) {
 			t.Errorf("%s: %v", addr, err)
@@ -43,8 +43,8 @@ func TestTheHandshakeNeedsNoClock(t *testing.T) {
 }
 
 func TestOnlyThroughARelay(t *testing.T) {
-	alice, bob, stranger := cast.New(t), start(cast.New(t), Config{}), cast.New(t)
-	relay := start(cast.New(t), Config{Listen: []string{loopback}, Relay: true})
+	alice, bob, stranger := rig.New(t), start(rig.New(t), Config{}), rig.New(t)
+	relay := start(rig.New(t), Config{Listen: []string{loopback}, Relay: true})
 	relay.Grant(relay.Make(), alice.Self(), kith.Puller)
 	before := relay.Len()
 
@@ -62,7 +62,7 @@ func TestOnlyThroughARelay(t *testing.T) {
 	// The slot is taken again when the relay comes back.
 	bob.keep(hidden)
 	port := relay.port()
-	cast.Must(t, relay.node.Close())
+	rig.Must(t, relay.node.Close())
 	relay = start(relay.Actor, Config{Listen: []string{port}, Relay: true})
 	hidden.await(bob.Post(doc, 1, 10))
 
@@ -75,19 +75,19 @@ func TestOnlyThroughARelay(t *testing.T) {
 func TestRememberedPeerIsReconnected(t *testing.T) {
 	alice, bob := newSite(t), newSite(t)
 	doc := alice.Documents(1, bob.Self(), kith.Reader)[0]
-	cast.Must(t, Remember(t.Context(), bob.Replica, Peer{Addr: alice.addr()}))
+	rig.Must(t, Remember(t.Context(), bob.Replica, Peer{Addr: alice.addr()}))
 	bob.node.KeepRemembered()
 	bob.await(alice.Post(doc, 1, 10))
 
 	port := alice.port()
-	cast.Must(t, alice.node.Close())
+	rig.Must(t, alice.node.Close())
 	missed := alice.Post(doc, 1, 10)
-	cast.Eventually(t, "Bob finds Alice gone", func() bool { return strings.Contains(bob.Log.String(), "connection refused") })
+	rig.Eventually(t, "Bob finds Alice gone", func() bool { return strings.Contains(bob.Log.String(), "connection refused") })
 	alice = start(alice.Actor, Config{Listen: []string{port}})
 	bob.await(missed)
 
-	cast.Must(t, Forget(t.Context(), bob.Replica, alice.Device()))
-	cast.Eventually(t, "Bob hangs up", func() bool { return alice.node.Syncer().Totals().Streams == 0 })
+	rig.Must(t, Forget(t.Context(), bob.Replica, alice.Device()))
+	rig.Eventually(t, "Bob hangs up", func() bool { return alice.node.Syncer().Totals().Streams == 0 })
 }
 
 func TestBackoffGrowsToItsLimit(t *testing.T) {
@@ -105,10 +105,10 @@ func TestBackoffGrowsToItsLimit(t *testing.T) {
 
 // Multicast would leave the machine, so the test plays the part of mDNS.
 func TestNeighbourIsSyncedButNotIntroduced(t *testing.T) {
-	alice, bob := listening(cast.Person(t)), newSite(t)
+	alice, bob := listening(rig.Person(t)), newSite(t)
 	doc := bob.Documents(1, alice.Device(), kith.Reader)[0]
 	info, err := parse(bob.addr())
-	cast.Must(t, err)
+	rig.Must(t, err)
 	neighbours{alice.node}.HandlePeerFound(info)
 	if alice.await(bob.Post(doc, 1, 10)); bob.Knows(alice.Self()) {
 		t.Error("Alice showed her person to a neighbour")
@@ -120,12 +120,12 @@ func TestGarbageClosesTheConnection(t *testing.T) {
 	doc := node.Documents(1, polite.Self(), kith.Reader)[0]
 	polite.keep(node)
 	info, err := parse(node.addr())
-	cast.Must(t, err)
+	rig.Must(t, err)
 	stream, err := rude.node.open(t.Context(), info)
-	cast.Must(t, err)
+	rig.Must(t, err)
 	_, err = io.WriteString(stream, "no protocol at all")
-	cast.Must(t, err)
-	cast.Eventually(t, "the node hangs up", func() bool {
+	rig.Must(t, err)
+	rig.Eventually(t, "the node hangs up", func() bool {
 		return rude.node.host.Network().Connectedness(info.ID) == network.NotConnected
 	})
 	if !strings.Contains(node.Log.String(), `msg="peer cut off" peer=`+rude.Device().String()) {
@@ -143,11 +143,11 @@ func (s sealed) Sign(ctx context.Context, message []byte) ([]byte, error) {
 }
 
 func TestEveryKindOfKey(t *testing.T) {
-	alice := start(cast.Open(t, memory.New(), sealed{agent.Generate()}), Config{Listen: []string{"/ip4/127.0.0.1/udp/0/quic-v1"}})
+	alice := start(rig.Open(t, memory.New(), sealed{agent.Generate()}), Config{Listen: []string{"/ip4/127.0.0.1/udp/0/quic-v1"}})
 	for _, scheme := range []agent.Scheme{agent.Ed25519, agent.P256, agent.EVM} {
 		key, err := agent.GenerateScheme(scheme)
-		cast.Must(t, err)
-		bob := start(cast.Open(t, memory.New(), sealed{key}), Config{})
+		rig.Must(t, err)
+		bob := start(rig.Open(t, memory.New(), sealed{key}), Config{})
 		doc := alice.Documents(1, key.ID(), kith.Writer)[0]
 		bob.sync(alice)
 		write := bob.Post(doc, 1, 10)
@@ -179,7 +179,7 @@ func TestTwoHundredPeersOnOneNode(t *testing.T) {
 	doc := node.Make(kith.Document())
 	peers := make([]*site, 200)
 	for i := range peers {
-		peers[i] = start(cast.New(t), Config{})
+		peers[i] = start(rig.New(t), Config{})
 	}
 	// Each gets a document of its own, and twenty share one, so that the test is not mostly signatures.
 	for i, p := range peers {
@@ -191,7 +191,7 @@ func TestTwoHundredPeersOnOneNode(t *testing.T) {
 	for _, p := range peers {
 		p.keep(node)
 	}
-	cast.Eventually(t, "all have synced", func() bool { return node.node.Syncer().Totals().Exchanges >= 200 })
+	rig.Eventually(t, "all have synced", func() bool { return node.node.Syncer().Totals().Exchanges >= 200 })
 
 	write := peers[0].Post(doc, 1, 10)
 	for _, p := range peers[:20] {

@@ -5,9 +5,9 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store/postgres"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 func TestNodesOnOneDatabaseActAsOne(t *testing.T) {
@@ -16,23 +16,23 @@ func TestNodesOnOneDatabaseActAsOne(t *testing.T) {
 	var nodes [2]*site
 	for i := range nodes {
 		s, err := postgres.Open(t.Context(), url)
-		cast.Must(t, err)
-		nodes[i] = listening(cast.Open(t, s, key))
+		rig.Must(t, err)
+		nodes[i] = listening(rig.Open(t, s, key))
 	}
-	alice, bob := cast.New(t), start(cast.New(t), Config{})
+	alice, bob := rig.New(t), start(rig.New(t), Config{})
 	doc := alice.Make(kith.Document(), kith.WithWitness(key.ID()))
 	alice.Grant(doc, key.ID(), kith.Puller)
 	alice.Grant(doc, bob.Self(), kith.Reader)
 	// The nodes share a peer id, so each exchange needs a host that is not already connected to the other.
 	visit := func(node *site) (sent int) {
 		// On a busy machine a node can be not ready for a moment.
-		cast.Eventually(t, "the node answers", func() bool {
+		rig.Eventually(t, "the node answers", func() bool {
 			visitor := start(alice, Config{}).node
 			stats, err := visitor.Sync(t.Context(), node.addr())
 			if sent += stats.OpsSent; err != nil {
 				t.Log(err)
 			}
-			cast.Must(t, visitor.Close())
+			rig.Must(t, visitor.Close())
 			return err == nil
 		})
 		return sent
@@ -47,12 +47,12 @@ func TestNodesOnOneDatabaseActAsOne(t *testing.T) {
 	}
 
 	cluster.Stop()
-	cast.Eventually(t, "the node stops answering", func() bool {
+	rig.Eventually(t, "the node stops answering", func() bool {
 		_, err := start(alice, Config{}).node.Sync(t.Context(), nodes[0].addr())
 		return err != nil
 	})
 	cluster.Start()
-	cast.Eventually(t, "the node is back", func() bool { return nodes[0].Ready() == nil })
+	rig.Eventually(t, "the node is back", func() bool { return nodes[0].Ready() == nil })
 	removal := alice.Expel(doc, bob.Self())
 	start(alice, Config{}).keep(nodes[0])
 	bob.await(removal)

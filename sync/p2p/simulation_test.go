@@ -22,8 +22,8 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/memory"
-	"github.com/kith/kith/sync/internal/cast"
 	"github.com/kith/kith/sync/internal/wire"
 )
 
@@ -83,7 +83,7 @@ func (w *world) key() *agent.Key {
 		secret[i] = byte(w.random.Uint32())
 	}
 	key, err := agent.KeyFromSecret(agent.Ed25519, secret)
-	cast.Must(w.t, err)
+	rig.Must(w.t, err)
 	return key
 }
 
@@ -96,7 +96,7 @@ func newWorld(t *testing.T, seed uint64) *world {
 			person = w.key()
 			options = append(options, kith.WithPerson(person.ID()))
 		}
-		s := listening(cast.Open(t, memory.New(), w.key(), options...))
+		s := listening(rig.Open(t, memory.New(), w.key(), options...))
 		if person != nil {
 			s.Make(kith.WithRoot(person), kith.ManagedBy(s.Device()))
 		}
@@ -148,7 +148,7 @@ func (w *world) change(s *site) {
 		_, _ = s.Consent(ctx, target, s.Self(), pick(w, []kith.Rights{capability.None, kith.Manager}))
 	default:
 		doc, size := pick(w, w.docs), w.random.IntN(300)
-		_ = s.Batch(ctx, func(b *kith.Batch) error { _, err := s.Write(b, doc, size); return err })
+		_ = s.Batch(ctx, func(b *kith.Batch) error { _, err := s.PostIn(b, doc, size); return err })
 	}
 }
 

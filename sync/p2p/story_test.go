@@ -7,7 +7,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/sync/internal/cast"
+	"github.com/kith/kith/internal/test/rig"
 )
 
 func TestRemovalInASubgroupReachesAnOutsideReader(t *testing.T) {
@@ -80,7 +80,7 @@ func TestSixPeersAtOnce(t *testing.T) {
 			}
 		}
 	}
-	cast.Must(t, all.Wait())
+	rig.Must(t, all.Wait())
 	for i, s := range sites {
 		if s.Len() != want {
 			t.Errorf("peer %d has %d ops, want %d", i, s.Len(), want)
@@ -89,7 +89,7 @@ func TestSixPeersAtOnce(t *testing.T) {
 }
 
 func TestDeviceCatchesUpAfterManyChanges(t *testing.T) {
-	laptop, node := listening(cast.Person(t)), newSite(t)
+	laptop, node := listening(rig.Person(t)), newSite(t)
 	phone := newSite(t, kith.WithPerson(laptop.Self()))
 	laptop.Grant(laptop.Self(), phone.Device(), kith.Manager)
 	team := laptop.Make()
