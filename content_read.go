@@ -11,6 +11,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/follow"
 	"github.com/kith/kith/internal/keys"
 )
 
@@ -50,7 +51,7 @@ func (r *Replica) Follow(ctx context.Context, doc ID, options ...ReadOption) ite
 			err := e.follow()
 			if errors.Is(err, ErrNotReady) {
 				select { // It recovers by itself, and no op need come to say so.
-				case <-time.After(maxLag / 4):
+				case <-time.After(follow.MaxLag / 4):
 				case <-ctx.Done():
 				}
 			} else if !errors.Is(err, ErrLagged) {

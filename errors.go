@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/follow"
 )
 
 // Errors to test for with errors.Is. Package authop has those for bad bytes.
@@ -43,7 +44,7 @@ var (
 	ErrBadLog = errors.New("the stored ops do not replay")
 	// ErrNotReady means that the replica has lost touch with a store that others
 	// write to, and so will not answer. It recovers by itself.
-	ErrNotReady = errors.New("not ready")
+	ErrNotReady = follow.ErrNotReady
 	// ErrClosed means that the replica or the subscription has been closed.
 	ErrClosed = errors.New("closed")
 	// ErrLagged means that a subscriber fell so far behind that events were lost.

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/verify"
 	"github.com/kith/kith/store"
 )
 
@@ -29,16 +30,16 @@ func (r *Replica) Fsck(ctx context.Context, progress func(done, total int)) (int
 		return 0, err
 	}
 	fresh, done := graph.New(), 0
-	err = checkAll(ctx, len(ids), r.storedOps(ctx, len(ids)), func(ops []checked) error {
+	err = verify.All(ctx, len(ids), r.storedOps(ctx, len(ids)), func(ops []verify.Result) error {
 		for _, c := range ops {
-			if c.err == nil && c.op.ID != ids[done] {
-				c.err = errors.New("its id is not its hash")
+			if c.Err == nil && c.Op.ID != ids[done] {
+				c.Err = errors.New("its id is not its hash")
 			}
-			if c.err == nil {
-				c.err = fresh.Admit(c.op.ID, &c.op.Op)
+			if c.Err == nil {
+				c.Err = fresh.Admit(c.Op.ID, &c.Op.Op)
 			}
-			if c.err != nil {
-				return fmt.Errorf("%w: op %d (%s): %w", ErrBadLog, done+1, ids[done].Short(), c.err)
+			if c.Err != nil {
+				return fmt.Errorf("%w: op %d (%s): %w", ErrBadLog, done+1, ids[done].Short(), c.Err)
 			}
 			done++
 		}

@@ -9,6 +9,8 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/verify"
+	"github.com/kith/kith/internal/waiting"
 )
 
 // A Report says what became of the ops given to [Replica.Import] or [Replica.Ingest].
@@ -105,7 +107,7 @@ func (r *Replica) Import(ctx context.Context, bundle io.Reader, options ...Impor
 }
 
 func (r *Replica) newIntake(source string, options []ImportOption) *intake {
-	in := &intake{r: r, intakeSettings: intakeSettings{from: source}, position: map[*waiter]int{}, rejected: map[OpID]bool{}}
+	in := &intake{r: r, intakeSettings: intakeSettings{from: source}, position: map[*waiting.Waiter]int{}, rejected: map[OpID]bool{}}
 	for _, option := range options {
 		option(&in.intakeSettings)
 	}
@@ -115,7 +117,7 @@ func (r *Replica) newIntake(source string, options []ImportOption) *intake {
 
 func (in *intake) run(ctx context.Context, total int, next func() ([]byte, error)) (Report, error) {
 	defer in.abandon()
-	err := checkAll(ctx, total, next, func(ops []checked) error {
+	err := verify.All(ctx, total, next, func(ops []verify.Result) error {
 		err := in.take(ctx, ops)
 		if in.progress != nil {
 			in.progress(in.seen, total)

@@ -10,6 +10,8 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/verify"
+	"github.com/kith/kith/internal/waiting"
 )
 
 // An intake takes in the checked ops of one Ingest or Import.
@@ -19,15 +21,15 @@ type intake struct {
 	source   string
 	report   Report
 	seen     int
-	parked   []*waiter
-	position map[*waiter]int
+	parked   []*waiting.Waiter
+	position map[*waiting.Waiter]int
 	rejected map[OpID]bool
 }
 
 var errRejectedDependency = fmt.Errorf("%w: it depends on a rejected op", ErrRejected)
 
 // take admits and stores one run of ops. If that fails, the report is as it was.
-func (in *intake) take(ctx context.Context, ops []checked) error {
+func (in *intake) take(ctx context.Context, ops []verify.Result) error {
 	before := in.report
 	err := in.r.update(ctx, func(t *transaction) error {
 		for i := range ops {
@@ -44,64 +46,65 @@ func (in *intake) take(ctx context.Context, ops []checked) error {
 	return nil
 }
 
-func (in *intake) offer(t *transaction, position int, c *checked) {
+func (in *intake) offer(t *transaction, position int, c *verify.Result) {
 	g, room := in.r.graph, in.r.waiting
 	var id OpID
-	if c.err == nil {
-		id = c.op.ID
+	if c.Err == nil {
+		id = c.Op.ID
 	}
 	if in.keepIDs {
 		in.report.IDs = append(in.report.IDs, id)
 	}
 	switch {
-	case errors.Is(c.err, authop.ErrNewerVersion):
+	case errors.Is(c.Err, authop.ErrNewerVersion):
 		in.report.Newer++
-		if id := OpID(blake3.Sum256(c.data)); room.ops[id] == nil {
-			in.park(t, position, &waiter{id: id, data: c.data})
+		if id := OpID(blake3.Sum256(c.Data)); room.Find(id) == nil {
+			in.park(t, position, &waiting.Waiter{ID: id, Data: c.Data})
 		}
 		return
-	case c.err != nil:
-		in.fail(position, id, c.err)
+	case c.Err != nil:
+		in.fail(position, id, c.Err)
 		return
 	case g.Admitted(id):
 		in.report.Duplicates++
 		return
-	case room.ops[id] != nil:
-		in.parked = append(in.parked, room.ops[id])
+	case room.Find(id) != nil:
+		in.parked = append(in.parked, room.Find(id))
 		return
 	}
 	if in.filter != nil {
-		if err := in.filter(&g.View, c.op); err != nil {
+		if err := in.filter(&g.View, c.Op); err != nil {
 			in.fail(position, id, err)
 			return
 		}
 	}
-	err := t.admit(c.op)
+	err := t.admit(c.Op)
 	if err == nil {
 		in.report.Added++
-		t.hold(c.op, in.source)
+		t.hold(c.Op, in.source)
 		return
 	}
 	var missing *graph.MissingError
 	if errors.As(err, &missing) {
 		if !in.anyRejected(missing.IDs) {
-			room.await(in.park(t, position, &waiter{id: id, data: c.data, op: c.op}), missing.IDs)
+			room.Await(in.park(t, position, &waiting.Waiter{ID: id, Data: c.Data, Op: c.Op}), missing.IDs)
 			return
 		}
 		err = errRejectedDependency
 	}
 	in.fail(position, id, err)
 	in.rejected[id] = true
-	room.arrived(id)
+	room.Arrived(id)
 }
 
 func (in *intake) anyRejected(ids []OpID) bool {
 	return in != nil && slices.ContainsFunc(ids, func(id OpID) bool { return in.rejected[id] })
 }
 
-func (in *intake) park(t *transaction, position int, w *waiter) *waiter {
-	w.source, w.since, w.intake = in.source, t.now, in
-	in.r.waiting.ops[w.id], in.parked, in.position[w] = w, append(in.parked, w), position
+func (in *intake) park(t *transaction, position int, w *waiting.Waiter) *waiting.Waiter {
+	w.Source, w.Since, w.Call = in.source, t.now, in
+	in.r.waiting.Add(w)
+	in.parked, in.position[w] = append(in.parked, w), position
 	return w
 }
 
@@ -115,25 +118,18 @@ func (in *intake) fail(position int, id OpID, err error) {
 // free. in is the intake under way, if there is one.
 func (t *transaction) releaseWaiting(in *intake) {
 	g, room := t.r.graph, t.r.waiting
-	for len(room.ready) > 0 {
-		w := room.ready[len(room.ready)-1]
-		if room.ready = room.ready[:len(room.ready)-1]; !room.holds(w) {
-			continue
-		}
-		room.disturbed = append(room.disturbed, w)
-		missing := w.missing
-		room.unlist(w)
+	for w, missing := room.TakeReady(); w != nil; w, missing = room.TakeReady() {
 		for len(missing) > 0 && g.Admitted(missing[0]) {
 			missing = missing[1:]
 		}
 		var err error = &graph.MissingError{IDs: missing}
 		if len(missing) == 0 {
-			err = t.admit(w.op)
+			err = t.admit(w.Op)
 		}
 		var still *graph.MissingError
 		if errors.As(err, &still) {
 			if !in.anyRejected(still.IDs[:1]) {
-				room.await(w, still.IDs)
+				room.Await(w, still.IDs)
 				continue
 			}
 			err = errRejectedDependency
@@ -143,24 +139,24 @@ func (t *transaction) releaseWaiting(in *intake) {
 	}
 }
 
-func (t *transaction) reportReleased(in *intake, w *waiter, verdict error) {
+func (t *transaction) reportReleased(in *intake, w *waiting.Waiter, verdict error) {
 	switch {
 	case errors.Is(verdict, graph.ErrDuplicate):
 	case verdict == nil && in != nil:
 		in.report.Added++
-		t.hold(w.op, in.source)
+		t.hold(w.Op, in.source)
 	case verdict == nil:
 	case in == nil:
-		t.r.logger.Warn("a waiting op was rejected", "op", w.id, "error", verdict)
+		t.r.logger.Warn("a waiting op was rejected", "op", w.ID, "error", verdict)
 	default:
 		// Only the call that brought an op answers for it.
-		if w.intake == in {
-			in.fail(in.position[w], w.id, verdict)
+		if w.Call == in {
+			in.fail(in.position[w], w.ID, verdict)
 		} else {
-			t.r.logger.Warn("a waiting op was rejected", "op", w.id, "error", verdict)
+			t.r.logger.Warn("a waiting op was rejected", "op", w.ID, "error", verdict)
 		}
-		in.rejected[w.id] = true
-		t.r.waiting.arrived(w.id)
+		in.rejected[w.ID] = true
+		t.r.waiting.Arrived(w.ID)
 	}
 }
 
@@ -172,30 +168,30 @@ func (in *intake) finish(ctx context.Context) error {
 	room := in.r.waiting
 	return in.r.update(ctx, func(t *transaction) error {
 		t.releaseWaiting(in)
-		unjudged := func(w *waiter) bool { return room.holds(w) && (w.op == nil || len(w.missing) > 0) }
+		unjudged := func(w *waiting.Waiter) bool { return room.Has(w) && w.Unjudged() }
 		for _, w := range in.parked {
-			if w.intake == in && w.place == nil && unjudged(w) {
-				room.charge(w)
+			if w.Call == in && unjudged(w) {
+				room.Charge(w)
 			}
 		}
-		for w := room.surplus(in.source); w != nil; w = room.surplus(in.source) {
-			if w.intake == in {
-				in.fail(in.position[w], w.id, ErrTooManyWaiting)
+		for w := room.Surplus(in.source); w != nil; w = room.Surplus(in.source) {
+			if w.Call == in {
+				in.fail(in.position[w], w.ID, ErrTooManyWaiting)
 			}
 			t.dismiss(w)
-			room.forget(w)
+			room.Forget(w)
 		}
-		var keep []*waiter
-		counted := map[*waiter]bool{}
+		var keep []*waiting.Waiter
+		counted := map[*waiting.Waiter]bool{}
 		for _, w := range in.parked {
 			if counted[w] || !unjudged(w) {
 				continue
 			}
-			if counted[w] = true; w.op != nil {
+			if counted[w] = true; w.Op != nil {
 				in.report.Waiting++
 			}
-			if w.intake == in {
-				if err := w.detach(); err != nil {
+			if w.Call == in {
+				if err := w.Detach(); err != nil {
 					return err
 				}
 				keep = append(keep, w)
@@ -213,8 +209,8 @@ func (in *intake) abandon() {
 	in.r.writing.Lock()
 	defer in.r.writing.Unlock()
 	for _, w := range in.parked {
-		if w.intake == in {
-			in.r.waiting.forget(w)
+		if w.Call == in {
+			in.r.waiting.Forget(w)
 		}
 	}
 }

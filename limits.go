@@ -5,13 +5,6 @@ import "time"
 // The limits of a replica. They are its own, and another may have others;
 // those of the format are in package authop.
 const (
-	// Ops that wait for a dependency, from one source and from all. Past a
-	// limit, the source with the most loses its oldest.
-	maxWaitingOpsPerSource   = 16_384
-	maxWaitingBytesPerSource = 16 << 20
-	maxWaitingOps            = 131_072
-	maxWaitingBytes          = 64 << 20
-
 	// maxUnseekableBundle bounds a bundle that must be held in memory to be read twice.
 	maxUnseekableBundle = 1 << 30
 	// maxProofSize bounds a proof, in bytes.
@@ -27,11 +20,6 @@ const (
 	// maxQueuedEvents bounds the events that a subscriber has not taken yet.
 	maxQueuedEvents = 4096
 
-	// maxLag is how long a replica answers while it is behind a shared store.
-	maxLag = time.Second
-	// maxHeadWait is how long a question waits for a shared store that has gone
-	// quiet, or for the replica to catch up with it.
-	maxHeadWait = 5 * time.Second
 	// maxExchange is how long a witness waits for the rest of an exchange.
 	maxExchange = 5 * time.Minute
 )

@@ -109,7 +109,7 @@ func (r *Replica) load(ctx context.Context) error {
 		return err
 	}
 	r.graph.Apply()
-	r.follower.have.Store(head)
+	r.follower.Applied(r.graph.Len())
 	r.untended.flipped = map[OpID]bool{}
 	for _, index := range r.graph.Voids() {
 		r.untended.flipped[r.graph.IDAt(index)] = true
@@ -146,9 +146,9 @@ func (r *Replica) catchUp(ctx context.Context, head uint64) error {
 	r.mu.Unlock()
 	for index := from; index < r.graph.Len(); index++ {
 		id := r.graph.IDAt(index)
-		r.waiting.arrived(id)
-		if w := r.waiting.ops[id]; w != nil {
-			r.waiting.ready = append(r.waiting.ready, w)
+		r.waiting.Arrived(id)
+		if w := r.waiting.Find(id); w != nil {
+			r.waiting.Await(w, nil)
 		}
 	}
 	r.announce(mark, from)

@@ -2,7 +2,6 @@ package kith
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -11,6 +10,8 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/follow"
+	"github.com/kith/kith/internal/waiting"
 	"github.com/kith/kith/store"
 )
 
@@ -24,8 +25,10 @@ type Replica struct {
 	// A writer takes the store's transaction, then writing, then mu for as
 	// short a time as it can. Whoever holds writing may read the graph without mu.
 	writing  sync.Mutex
-	waiting  *waitingRoom
+	waiting  *waiting.Room
 	untended untended
+	// waitingVersion is that of the store's waiters, when they were last read.
+	waitingVersion []byte
 
 	mu       sync.RWMutex
 	graph    *graph.Graph
@@ -33,7 +36,7 @@ type Replica struct {
 
 	keyring  keyring
 	notifier notifier
-	follower follower
+	follower follow.Follower
 	past     atomic.Pointer[graph.View] // the last one asked for with AsOf
 	closed   atomic.Bool
 }
@@ -77,7 +80,7 @@ func Open(ctx context.Context, st store.Store, signer agent.Signer, options ...O
 	if st == nil || signer == nil || signer.ID().IsZero() {
 		return nil, fmt.Errorf("%w: a replica needs a store and a signer", ErrInvalid)
 	}
-	r := &Replica{store: st, signer: signer, graph: graph.New(), waiting: newWaitingRoom()}
+	r := &Replica{store: st, signer: signer, graph: graph.New(), waiting: waiting.NewRoom()}
 	r.settings = settings{clock: time.Now, logger: slog.New(slog.DiscardHandler)}
 	for _, option := range options {
 		option(&r.settings)
@@ -97,7 +100,7 @@ func (r *Replica) Close() error {
 	if r.closed.Swap(true) {
 		return nil
 	}
-	r.follower.stop()
+	r.follower.Stop()
 	r.writing.Lock()
 	defer r.writing.Unlock()
 	r.notifier.close()
@@ -129,15 +132,7 @@ func (r *Replica) Ready() error {
 	if r.closed.Load() {
 		return errReplicaClosed
 	}
-	// In this order, since a late report marks the replica stale before it ends the silence.
-	overdue := r.follower.overdue()
-	if stale := r.follower.stale.Load(); stale != nil {
-		return *stale
-	}
-	if overdue {
-		return r.askStore()
-	}
-	return nil
+	return r.follower.Ready()
 }
 
 var errReplicaClosed = fmt.Errorf("the replica is %w", ErrClosed)
@@ -146,9 +141,8 @@ func (r *Replica) usable(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	err := r.Ready()
-	if errors.Is(err, errBehind) {
-		return r.awaitCatchUp(ctx)
+	if r.closed.Load() {
+		return errReplicaClosed
 	}
-	return err
+	return r.follower.Await(ctx)
 }

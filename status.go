@@ -49,15 +49,15 @@ func (r *Replica) Status(ctx context.Context) (Status, error) {
 		op := view.OpAt(index)
 		status.Void = append(status.Void, VoidOp{op, view.Standing(op.ID), r.canVouch(view, op.ID)})
 	}
-	for _, w := range r.waiting.ops {
+	for w := range r.waiting.All() {
 		switch {
-		case !w.stored:
-		case w.op == nil:
+		case !w.Stored:
+		case w.Op == nil:
 			status.Newer++
 		default:
-			missing := slices.DeleteFunc(w.op.Dependencies(), r.graph.Admitted)
+			missing := slices.DeleteFunc(w.Op.Dependencies(), r.graph.Admitted)
 			slices.SortFunc(missing, OpID.Compare)
-			status.Waiting = append(status.Waiting, WaitingOp{w.id, w.op.Group, w.op.Author, slices.Compact(missing), w.source, w.since})
+			status.Waiting = append(status.Waiting, WaitingOp{w.ID, w.Op.Group, w.Op.Author, slices.Compact(missing), w.Source, w.Since})
 		}
 	}
 	slices.SortFunc(status.Waiting, func(a, b WaitingOp) int { return cmp.Or(a.Since.Compare(b.Since), a.Op.Compare(b.Op)) })

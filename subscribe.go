@@ -126,7 +126,7 @@ func (r *Replica) announce(since graph.Mark, from int) {
 	if from == r.graph.Len() {
 		return
 	}
-	r.follower.have.Store(uint64(r.graph.Len()))
+	r.follower.Applied(r.graph.Len())
 	event := Event{Flips: r.graph.Flips(since)}
 	for _, flip := range event.Flips {
 		r.untended.flipped[flip.Op] = true

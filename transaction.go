@@ -78,7 +78,7 @@ func (r *Replica) transact(ctx context.Context, change func(*transaction) error)
 			t.lock()
 			r.graph.Rollback(mark)
 			t.end()
-			r.waiting.retryDisturbed()
+			r.waiting.RolledBack()
 		}
 	}()
 	if err := change(t); err != nil {
@@ -95,7 +95,7 @@ func (r *Replica) transact(ctx context.Context, change func(*transaction) error)
 		r.storedAt = append(r.storedAt, t.now.UnixNano())
 	}
 	t.end()
-	r.waiting.disturbed = nil
+	r.waiting.Committed()
 	for _, done := range t.onCommit {
 		done()
 	}
@@ -139,7 +139,7 @@ func (t *transaction) admit(op *authop.Signed) error {
 		return err
 	}
 	t.ops = append(t.ops, op)
-	t.r.waiting.arrived(op.ID)
+	t.r.waiting.Arrived(op.ID)
 	return nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/internal/waiting"
 	"github.com/kith/kith/store"
 )
 
@@ -30,39 +31,39 @@ type storedWaiter struct {
 	Verified bool   `cbor:"4,keyasint"`
 }
 
-func (t *transaction) storeWaiters(waiters []*waiter) error {
+func (t *transaction) storeWaiters(waiters []*waiting.Waiter) error {
 	if len(waiters) == 0 {
 		return nil
 	}
 	for _, w := range waiters {
-		value, err := cbor.Marshal(storedWaiter{w.data, []byte(w.source), w.since.UnixNano(), w.op != nil})
+		value, err := cbor.Marshal(storedWaiter{w.Data, []byte(w.Source), w.Since.UnixNano(), w.Op != nil})
 		if err != nil {
 			return err
 		}
-		t.entries = append(t.entries, store.Entry{Space: waitingSpace, Key: w.id[:], Value: value})
+		t.entries = append(t.entries, store.Entry{Space: waitingSpace, Key: w.ID[:], Value: value})
 	}
 	t.entries = append(t.entries, store.Entry{Space: waitingVersionSpace, Key: []byte{0}, Value: []byte(rand.Text())})
 	t.onCommit = append(t.onCommit, func() {
 		for _, w := range waiters {
-			w.stored, w.intake = true, nil
+			w.Stored, w.Call = true, nil
 		}
 	})
 	return nil
 }
 
 // dismiss takes a waiter out of the room and the store, if the transaction commits.
-func (t *transaction) dismiss(w *waiter) {
-	if w.stored {
-		t.entries = append(t.entries, store.Entry{Space: waitingSpace, Key: w.id[:]})
+func (t *transaction) dismiss(w *waiting.Waiter) {
+	if w.Stored {
+		t.entries = append(t.entries, store.Entry{Space: waitingSpace, Key: w.ID[:]})
 	}
-	t.onCommit = append(t.onCommit, func() { t.r.waiting.forget(w) })
+	t.onCommit = append(t.onCommit, func() { t.r.waiting.Forget(w) })
 }
 
 // loadWaiting makes the room match the store. The caller holds r.writing.
 func (r *Replica) loadWaiting(ctx context.Context) error {
 	room := r.waiting
 	version, err := r.store.Entries(ctx, waitingVersionSpace)
-	if err != nil || len(version) == 0 || bytes.Equal(version[0].Value, room.version) {
+	if err != nil || len(version) == 0 || bytes.Equal(version[0].Value, r.waitingVersion) {
 		return err
 	}
 	entries, err := r.store.Entries(ctx, waitingSpace)
@@ -70,13 +71,13 @@ func (r *Replica) loadWaiting(ctx context.Context) error {
 		return err
 	}
 	present := map[OpID]bool{}
-	var fresh []*waiter
+	var fresh []*waiting.Waiter
 	for _, entry := range entries {
 		if len(entry.Key) != len(OpID{}) {
 			continue
 		}
 		id := OpID(entry.Key)
-		if present[id] = true; room.ops[id] != nil {
+		if present[id] = true; room.Find(id) != nil {
 			continue
 		}
 		if w, err := readWaiter(id, entry.Value); err != nil {
@@ -85,34 +86,29 @@ func (r *Replica) loadWaiting(ctx context.Context) error {
 			fresh = append(fresh, w)
 		}
 	}
-	for id, w := range room.ops {
-		if w.stored && !present[id] {
-			room.forget(w)
+	for w := range room.All() {
+		if w.Stored && !present[w.ID] {
+			room.Forget(w)
 		}
 	}
-	slices.SortStableFunc(fresh, func(a, b *waiter) int { return cmp.Compare(a.since.UnixNano(), b.since.UnixNano()) })
+	slices.SortStableFunc(fresh, func(a, b *waiting.Waiter) int { return cmp.Compare(a.Since.UnixNano(), b.Since.UnixNano()) })
 	for _, w := range fresh {
-		room.ops[w.id] = w
-		room.charge(w)
-		if w.op == nil {
-			continue
-		}
-		if missing := slices.DeleteFunc(w.op.Dependencies(), r.graph.Admitted); len(missing) > 0 {
-			room.await(w, missing)
-		} else {
-			room.ready = append(room.ready, w)
+		room.Add(w)
+		room.Charge(w)
+		if w.Op != nil {
+			room.Await(w, slices.DeleteFunc(w.Op.Dependencies(), r.graph.Admitted))
 		}
 	}
-	room.version = version[0].Value
+	r.waitingVersion = version[0].Value
 	return nil
 }
 
-func readWaiter(id OpID, value []byte) (*waiter, error) {
+func readWaiter(id OpID, value []byte) (*waiting.Waiter, error) {
 	var read storedWaiter
 	if err := cbor.Unmarshal(value, &read); err != nil {
 		return nil, err
 	}
-	w := &waiter{id: id, data: read.Op, source: string(read.Source), since: time.Unix(0, read.Since), stored: true}
+	w := &waiting.Waiter{ID: id, Data: read.Op, Source: string(read.Source), Since: time.Unix(0, read.Since), Stored: true}
 	op, err := authop.Decode(read.Op)
 	if errors.Is(err, authop.ErrNewerVersion) {
 		return w, nil
@@ -120,14 +116,14 @@ func readWaiter(id OpID, value []byte) (*waiter, error) {
 	if err == nil && !read.Verified { // An older Kith set it aside.
 		err = op.Verify()
 	}
-	w.op = op
+	w.Op = op
 	return w, err
 }
 
 // admitWaiting admits the waiters whose dependencies came by another way than this replica.
 func (r *Replica) admitWaiting(ctx context.Context) {
 	r.writing.Lock()
-	due := len(r.waiting.ready) > 0
+	due := r.waiting.AnyReady()
 	r.writing.Unlock()
 	if !due {
 		return
