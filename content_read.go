@@ -22,7 +22,9 @@ const entriesPerLoad = 64
 type ReadOption func(*entryReader)
 
 // Since leaves out the given entries and all that they follow, which the caller
-// has seen before. [Replica.Follow] still says when one of them turns void.
+// has seen before. [Replica.Follow] still says when one of them turns void or
+// stands again, even if that happened before the call. It cannot know just when
+// the caller last looked, so it may repeat such a notice.
 func Since(entries ...OpID) ReadOption {
 	return func(e *entryReader) { e.since = append(e.since, entries...) }
 }
@@ -111,14 +113,14 @@ func (e *entryReader) touchedBy(view *graph.View, event Event) []int {
 	for _, flip := range event.Flips {
 		ids = append(ids, flip.Op)
 	}
-	if len(e.locked) > 0 && slices.ContainsFunc(indexesOf(view, event.Ops), func(index int) bool { return keys.CarriesKeys(view, index) }) {
+	if len(e.locked) > 0 && slices.ContainsFunc(heldIndexes(view, event.Ops), func(index int) bool { return keys.CarriesKeys(view, index) }) {
 		for id, mayOpen := range e.locked {
 			if mayOpen {
 				ids = append(ids, id)
 			}
 		}
 	}
-	indexes := slices.DeleteFunc(indexesOf(view, ids), func(index int) bool {
+	indexes := slices.DeleteFunc(heldIndexes(view, ids), func(index int) bool {
 		group, log := view.LogAt(index)
 		return group != e.doc || log != authop.ContentLog
 	})
@@ -138,15 +140,19 @@ func (e *entryReader) deliver(choose func(*graph.View) []int) error {
 		if err := knownDocument(view, e.doc); err != nil {
 			return err
 		}
+		seenUpTo := 0
 		for _, id := range e.since {
-			if _, err := knownOp(view, id); err != nil {
+			op, err := knownOp(view, id)
+			if err != nil {
 				return err
 			}
+			seenUpTo = max(seenUpTo, op.Index+1)
 		}
+		mayHaveFlipped := view.MayHaveFlipped(seenUpTo)
 		parents := parentFinder{view, map[OpID][]OpID{}}
 		for _, index := range choose(view) {
 			op := view.OpAt(index)
-			notice := e.noticeFor(view, &op)
+			notice := e.noticeFor(view, &op, mayHaveFlipped)
 			if notice == "" {
 				continue
 			}
@@ -190,15 +196,18 @@ func claimedTime(unix int64) time.Time {
 }
 
 // noticeFor returns what the caller has yet to be told about an op, if anything.
-func (e *entryReader) noticeFor(view *graph.View, op *graph.OpInfo) Notice {
+func (e *entryReader) noticeFor(view *graph.View, op *graph.OpInfo, mayHaveFlipped func(OpID) bool) Notice {
 	if !keys.IsEntry(op.Action, op.Context) {
 		return ""
 	}
-	if op.Stands && slices.ContainsFunc(e.since, func(seen OpID) bool { return seen == op.ID || view.InPast(op.ID, seen) }) {
-		if e.told != nil {
+	if slices.ContainsFunc(e.since, func(seen OpID) bool { return seen == op.ID || view.InPast(op.ID, seen) }) {
+		if e.told == nil {
+			return ""
+		}
+		// Suppose that the caller last saw it the other way, if it may have.
+		if e.told[op.ID] = Voided; op.Stands != mayHaveFlipped(op.ID) {
 			e.told[op.ID] = Written
 		}
-		return ""
 	}
 	switch last := e.told[op.ID]; {
 	case op.Stands && last == "":

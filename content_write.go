@@ -127,6 +127,9 @@ func (w *entryWriter) add(b *Batch, chunks [][]byte, ends bool) (id OpID, err er
 		if err != nil {
 			return id, err
 		}
+		if !w.placed {
+			op.After = b.r.avoidRefused(b.view(), op.After, len(chunk))
+		}
 		// The key is chosen for each chunk, since a reader may be removed meanwhile.
 		cipher, err := ring.Encrypter(keyWriter, w.doc, b.now.Unix())
 		if err != nil {

@@ -29,7 +29,7 @@ func PostQuantum() CreateOption {
 }
 
 // WithWitness names a key, usually a sync node's, whose vouch makes a removal
-// final. It cannot be changed later.
+// final. Only the root can name another; see [Replica.NameWitness].
 func WithWitness(witness ID) CreateOption { return func(c *creation) { c.init.Witness = witness } }
 
 // WithRoot makes the group from a key that the caller keeps, offline, as its
@@ -41,14 +41,15 @@ func WithRoot(root agent.Signer) CreateOption {
 // ManagedBy names the first manager, in place of [Replica.Self].
 func ManagedBy(manager ID) CreateOption { return func(c *creation) { c.manager = manager } }
 
-// Create makes a group that [Replica.Self] manages, and returns its id.
+// Create makes a group that [Replica.Self] manages, and returns its id. It fails
+// with [ErrDenied] on a device that its person has yet to let in, or has removed.
 func (r *Replica) Create(ctx context.Context, options ...CreateOption) (ID, error) {
 	return batchOf(ctx, r, func(b *Batch) (ID, error) { return b.Create(options...) })
 }
 
 // Create is [Replica.Create] within the batch.
 func (b *Batch) Create(options ...CreateOption) (ID, error) {
-	c := creation{init: authop.Op{Action: authop.Init}, manager: b.r.Self()}
+	c := creation{init: authop.Op{Action: authop.Init}}
 	for _, option := range options {
 		option(&c)
 	}
@@ -59,6 +60,9 @@ func (b *Batch) Create(options ...CreateOption) (ID, error) {
 	err := b.try(func() error {
 		if _, exists := b.view().Group(c.init.Group); exists {
 			return fmt.Errorf("%w: %s is a group already", ErrInvalid, c.init.Group)
+		}
+		if err := b.chooseManager(&c); err != nil {
+			return err
 		}
 		asRoot := &Batch{b.transaction, c.root}
 		if _, err := asRoot.draftAndSubmit(c.init); err != nil {
@@ -78,4 +82,17 @@ func (b *Batch) Create(options ...CreateOption) (ID, error) {
 		return ID{}, err
 	}
 	return c.init.Group, nil
+}
+
+// chooseManager refuses to give a new group to a person whom this device cannot
+// act for. With the root key thrown away, its creator could never use it.
+func (b *Batch) chooseManager(c *creation) error {
+	if !c.manager.IsZero() {
+		return nil
+	}
+	c.manager = b.r.Self()
+	if b.view().Rights(c.manager, b.r.Device(), b.query()) == None && b.view().Rights(c.manager, b.signer.ID(), b.query()) == None {
+		return fmt.Errorf("%w: this device does not act for %s: it has yet to join by a device link, or was removed", ErrDenied, c.manager)
+	}
+	return nil
 }

@@ -2,9 +2,12 @@ package kith
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/kith/kith/authop"
 )
 
 // runDuties signs, as the device, what a replica signs unasked. It ends every
@@ -64,9 +67,26 @@ func (b *Batch) repair() error {
 	for _, index := range b.flippedIndexes() {
 		storedAt := time.Unix(0, b.r.storedAt[index]).Unix()
 		if vouch, due := b.view().DraftRepair(b.view().IDAt(index), b.r.Device(), storedAt, b.now.Unix()); due {
-			if _, err := b.Submit(vouch); err != nil {
+			if err := b.try(func() error { return b.submitRepair(vouch) }); err != nil && !errors.Is(err, errTakesSides) {
 				return err
 			}
+		}
+	}
+	return nil
+}
+
+// errTakesSides takes back a repair that would overturn a removal. Only a person may do that.
+var errTakesSides = errors.New("the vouch would make a standing removal void")
+
+func (b *Batch) submitRepair(vouch authop.Op) error {
+	before := b.r.graph.Begin()
+	if _, err := b.Submit(vouch); err != nil {
+		return err
+	}
+	view := b.view()
+	for _, flip := range b.r.graph.Flips(before) {
+		if op, _ := view.Op(flip.Op); op.Action.IsRemoval() && !flip.Stands {
+			return errTakesSides
 		}
 	}
 	return nil

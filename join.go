@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/kith/kith/agent"
@@ -55,7 +56,12 @@ func WithPreset(preset Preset) CreateOption {
 
 // Join uses a link to add [Replica.Self] to its target, or for a device link
 // this device, and returns the rights that it then holds there. It can read the
-// history at once. Joining again changes nothing.
+// history at once. Joining again changes nothing. A device that had no person acts
+// for the link's from then on.
+//
+// The newcomer gets a lasting grant of the link's rights, even if it held them for
+// a while or on loan. If it had left, or limited its consent, it takes back those
+// rights and no others.
 //
 // The replica must hold the target's ops: first sync with one of the link's
 // peers, as its key. Afterwards sync again, so that the others hear of it.
@@ -71,13 +77,13 @@ func (r *Replica) Join(ctx context.Context, link Link) (Rights, error) {
 		if err := knownGroup(b.view(), link.Target); err != nil {
 			return None, err
 		}
-		if err := b.enter(link, newcomer); err != nil {
-			return None, err
-		}
-		if member, _ := b.view().Member(link.Target, newcomer, b.query()); member.State != graph.Accepted {
-			if _, err := b.Consent(link.Target, newcomer, Manager); err != nil {
+		if link.Device {
+			if err := b.actFor(link.Target); err != nil {
 				return None, err
 			}
+		}
+		if err := b.enter(link, newcomer); err != nil {
+			return None, err
 		}
 		// A newcomer who manages is the first manager to see the link used.
 		if err := b.closeWhatHasEnded(func(grant graph.OpInfo) bool { return grant.Subject == link.Key.ID() }); err != nil {
@@ -90,20 +96,63 @@ func (r *Replica) Join(ctx context.Context, link Link) (Rights, error) {
 func (b *Batch) enter(link Link, newcomer ID) error {
 	view, asLink := b.view(), b.As(link.Key)
 	conveyed := view.Rights(link.Target, link.Key.ID(), b.query())
-	rights := link.Rights
-	if rights == None {
-		rights = conveyed & Writer
+	rights := cmp.Or(link.Rights, conveyed&Writer)
+	member, _ := view.Member(link.Target, newcomer, b.query())
+	lasting := lastingRights(member)
+	hasAll := lasting != None && lasting.Covers(rights)
+
+	closed := whyCannotAdmit(view, link, conveyed, b.now)
+	switch {
+	case closed != nil && hasAll && member.Consent.Covers(cmp.Or(rights, Puller)):
+		// It has joined before, and asks for nothing new.
+	case closed != nil:
+		return closed
+	case !hasAll || isForOneUse(view, link):
+		if _, err := asLink.Add(link.Target, newcomer, rights); err != nil {
+			return err
+		}
 	}
-	if member, _ := view.Member(link.Target, newcomer, b.query()); member.Granted != None && member.Granted.Covers(rights) {
+	return b.acceptOnJoining(link.Target, newcomer, rights)
+}
+
+// lastingRights returns what a member holds with no end, condition or lender.
+func lastingRights(member graph.Member) (rights Rights) {
+	for _, grant := range member.Grants {
+		if grant.Action == authop.Add && grant.Scope.IsZero() && len(grant.Caveats) == 0 {
+			rights |= grant.Left
+		}
+	}
+	return rights
+}
+
+func isForOneUse(view *graph.View, link Link) bool {
+	return slices.ContainsFunc(view.Grants(link.Target, link.Key.ID()), func(grant graph.OpInfo) bool {
+		terms, _ := linknote.Read(grant.Note, nil)
+		return terms.Once && linknote.IsLink(grant)
+	})
+}
+
+// acceptOnJoining raises the newcomer's consent as far as the link's rights.
+func (b *Batch) acceptOnJoining(group, newcomer ID, rights Rights) error {
+	member, _ := b.view().Member(group, newcomer, b.query())
+	ceiling := member.Consent | rights
+	if member.Consent == None && rights.Covers(member.Granted) {
+		ceiling = Manager // It gave up nothing more, so a later promotion need not wait for it.
+	}
+	if member.State == graph.Accepted && ceiling == member.Consent {
 		return nil
 	}
-	if why := whyAllClosed(view, link, b.now); why != "" {
+	_, err := b.Consent(group, newcomer, ceiling)
+	return err
+}
+
+// whyCannotAdmit returns an [ErrLinkClosed] unless the link's key may add members.
+func whyCannotAdmit(view *graph.View, link Link, conveyed Rights, now time.Time) error {
+	switch why := whyAllClosed(view, link, now); {
+	case why != "":
 		return fmt.Errorf("%w: %s", ErrLinkClosed, why)
-	}
-	switch {
 	case conveyed.Has(Admit):
-		_, err := asLink.Add(link.Target, newcomer, rights)
-		return err
+		return nil
 	case link.Key.ID() == agent.Anyone().ID():
 		return fmt.Errorf("%w: %s is not open to anyone", ErrLinkClosed, link.Target)
 	}

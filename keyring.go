@@ -76,12 +76,17 @@ func (r *Replica) ReadersWithoutKeys(ctx context.Context, doc ID) (readers []ID,
 	return readers, err
 }
 
-// ErrNothingToRotate is returned by [Replica.Rotate] on a device that may read nothing.
+// ErrNothingToRotate is returned by [Replica.Rotate] on a device that may neither read nor write.
 var ErrNothingToRotate = keys.ErrNothingToRotate
 
-// Rotate replaces this device's encryption keys. Whoever has stolen the old ones
-// cannot open what is written by a replica that has heard of it. It is no cure
-// for a stolen signing key: remove the device instead.
+// Rotate replaces this device's encryption keys. Whoever has stolen the old ones,
+// or the secret of [WithEncryptionSecret], cannot open what is written by a
+// replica that has heard of it. It is no cure for a stolen signing key: remove
+// the device instead.
+//
+// The new keys take fresh randomness, which is kept in the store and not in any
+// op. Back the store up again afterwards. A device that is restored without it
+// reads later entries only once another reader has synced with it.
 func (r *Replica) Rotate(ctx context.Context) error {
 	return r.Batch(ctx, func(b *Batch) error {
 		ring, err := b.ring()
@@ -185,15 +190,7 @@ type storedLogs struct {
 func (l storedLogs) View() *graph.View { return l.view }
 
 func (l storedLogs) Load(ids []OpID) ([]*authop.Signed, error) {
-	return l.r.decodeAt(l.ctx, indexesOf(l.view, ids))
-}
-
-func indexesOf(view *graph.View, held []OpID) []int {
-	indexes := make([]int, len(held))
-	for i, id := range held {
-		indexes[i], _ = view.Index(id)
-	}
-	return indexes
+	return l.r.decodeAt(l.ctx, heldIndexes(l.view, ids))
 }
 
 // A keyWriter lets the ring read and add ops within a batch.
@@ -217,7 +214,7 @@ func (b *Batch) keyWriter(others ...agent.Signer) *keyWriter {
 func (w *keyWriter) View() *graph.View { return w.view() }
 
 func (w *keyWriter) Load(ids []OpID) ([]*authop.Signed, error) {
-	return w.load(indexesOf(w.view(), ids))
+	return w.load(heldIndexes(w.view(), ids))
 }
 
 func (w *keyWriter) Append(op authop.Op, payload func(*authop.Op) []byte) (OpID, error) {
@@ -228,6 +225,9 @@ func (w *keyWriter) Append(op authop.Op, payload func(*authop.Op) []byte) (OpID,
 	op, err := w.view().Draft(b.stamp(op))
 	if err != nil {
 		return OpID{}, err
+	}
+	if op.Action == authop.Write {
+		op.After = w.r.avoidRefused(w.view(), op.After, 0)
 	}
 	op.Payload = payload(&op)
 	defer w.view() // The ring expects to see the op.

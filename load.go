@@ -114,6 +114,12 @@ func (r *Replica) load(ctx context.Context) error {
 	for _, index := range r.graph.Voids() {
 		r.untended.flipped[r.graph.IDAt(index)] = true
 	}
+	if _, err := r.loadRefusals(ctx); err != nil {
+		return err
+	}
+	if err := r.loadPerson(ctx); err != nil {
+		return err
+	}
 	return r.loadWaiting(ctx)
 }
 

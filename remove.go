@@ -12,8 +12,8 @@ import (
 
 type removalTerms struct {
 	graph.RemovalOptions
-	keep                        Rights
-	ban, cascade, force, dryRun bool
+	keep                                    Rights
+	ban, cascade, force, dryRun, closeLinks bool
 }
 
 // A RemoveOption changes what a remove or a revoke does.
@@ -34,6 +34,10 @@ func Undo(ops ...OpID) RemoveOption {
 // Cascade also revokes the adds that the agent made, and those that their
 // members made, wherever the signer may.
 func Cascade() RemoveOption { return func(t *removalTerms) { t.cascade = true } }
+
+// CloseLinks also revokes the links that the agent came by, so that it cannot
+// use them to come back. Others who joined by them stay.
+func CloseLinks() RemoveOption { return func(t *removalTerms) { t.closeLinks = true } }
 
 // Contest answers the signer's own removal by removing its author. Seniority
 // decides: see [Removal.Stands].
@@ -63,6 +67,10 @@ type Removal struct {
 	// Skipped lists the adds that should have been revoked, and the agent's
 	// removals that should have been repeated, in groups that the signer does not manage.
 	Skipped []OpID `json:"skipped,omitempty"`
+	// ClosedLinks lists the grants of the links that [CloseLinks] revoked.
+	ClosedLinks []OpID `json:"closed_links,omitempty"`
+	// LeftOpen lists what could still undo the removal, and what the group has lost by it.
+	LeftOpen []LooseEnd `json:"left_open,omitempty"`
 }
 
 // Remove cuts all of a group's grants to a member. The member's work stays if
@@ -111,6 +119,26 @@ func (b *Batch) Revoke(grant OpID, options ...RemoveOption) (Removal, error) {
 	})
 }
 
+// Leave is [Replica.Consent] to nothing, with a report of what that changes and
+// leaves open. Until it is removed, the member can consent again.
+func (r *Replica) Leave(ctx context.Context, group, member ID) (Removal, error) {
+	return batchOf(ctx, r, func(b *Batch) (Removal, error) { return b.Leave(group, member) })
+}
+
+// Leave is [Replica.Leave] within the batch.
+func (b *Batch) Leave(group, member ID) (Removal, error) {
+	b.view()
+	m, before := remover{Batch: b, terms: removalTerms{force: true}}, b.r.graph.Begin()
+	var err error
+	if m.result.Op, err = b.Consent(group, member, None); err != nil {
+		return Removal{}, err
+	}
+	err = m.describe(group, member, before)
+	// The member's own grants are what it has left, and no way in that it overlooked.
+	m.result.Remaining = slices.DeleteFunc(m.result.Remaining, func(route graph.Route) bool { return len(route.Steps) == 1 })
+	return m.result, err
+}
+
 func (t *removalTerms) actsOnFormerMembers() bool { return t.force || t.cascade || len(t.Undo) > 0 }
 
 func revokeOf(grant graph.OpInfo, keep Rights) authop.Op {
@@ -136,6 +164,9 @@ func (b *Batch) removal(options []RemoveOption, plan func(*removalTerms) (op aut
 		if err := m.run(op, mark); err != nil {
 			return err
 		}
+		if err := m.closeLinks(op.Group, subject); err != nil {
+			return err
+		}
 		if err := m.describe(op.Group, subject, mark); err != nil || !m.terms.dryRun {
 			return err
 		}
@@ -155,6 +186,11 @@ func (m *remover) describe(group, subject ID, since graph.Mark) error {
 	m.result.Changes = append([]graph.Change{}, m.r.graph.Changes(since, q)...)
 	m.result.Flips = append([]graph.Flip{}, slices.DeleteFunc(m.r.graph.Flips(since), func(f graph.Flip) bool { return f.New })...)
 	m.result.Remaining = []graph.Route{}
+	ends := m.endFinder()
+	removal, _ := view.Op(m.result.Op)
+	ends.afterRemoval(removal)
+	ends.afterChanges(m.result.Changes)
+	m.result.LeftOpen = ends.found
 	// Consent is the subject's to lift, so a route that it has declined is still left.
 	q.Granted = true
 	if view.Rights(group, subject, q) != None {
@@ -167,14 +203,4 @@ func (m *remover) describe(group, subject ID, since graph.Mark) error {
 		return fmt.Errorf("this %w of %s; only its recovery key, if there is one, could change it again", ErrLastManager, group)
 	}
 	return nil
-}
-
-// hasManager reports whether some key other than a group's root manages the
-// group. It asks about the likely one first, to spare a large group the walk.
-func hasManager(view *graph.View, group, likely ID, q graph.Query) bool {
-	return likely != group && view.Holds(group, likely, Manage, q) ||
-		slices.ContainsFunc(view.Members(group, q), func(a graph.Access) bool {
-			_, isGroup := view.Group(a.Agent)
-			return a.Rights.Has(Manage) && !isGroup
-		})
 }

@@ -104,6 +104,21 @@ func (m *remover) queueRepeat(removal graph.OpInfo) {
 	}
 }
 
+func (m *remover) closeLinks(group, subject ID) error {
+	if !m.terms.closeLinks {
+		return nil
+	}
+	for _, link := range m.endFinder().linksThatLetBack(group, subject) {
+		if _, err := m.cut(revokeOf(link, None), graph.RemovalOptions{}, false); errors.Is(err, ErrDenied) {
+			continue // It is reported as left open.
+		} else if err != nil {
+			return err
+		}
+		m.result.ClosedLinks = append(m.result.ClosedLinks, link.ID)
+	}
+	return nil
+}
+
 // vouchForUnlocked brings back the work whose locks did not fit in the removal.
 func (m *remover) vouchForUnlocked(since graph.Mark) error {
 	unwanted := map[OpID]bool{}

@@ -34,6 +34,8 @@ type Replica struct {
 	graph    *graph.Graph
 	storedAt []int64 // by index, in Unix nanoseconds
 
+	self     atomic.Pointer[ID]
+	refusals atomic.Pointer[[]storedRefusal]
 	keyring  keyring
 	notifier notifier
 	follower follow.Follower
@@ -109,14 +111,6 @@ func (r *Replica) Close() error {
 
 // Device returns the id of the key that this replica signs with.
 func (r *Replica) Device() ID { return r.signer.ID() }
-
-// Self returns the group given to [WithPerson], or else the device.
-func (r *Replica) Self() ID {
-	if r.person.IsZero() {
-		return r.Device()
-	}
-	return r.person
-}
 
 // Signer returns the device's key, for a transport to authenticate with.
 func (r *Replica) Signer() agent.Signer { return r.signer }

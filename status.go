@@ -7,15 +7,28 @@ import (
 	"time"
 
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/share"
 )
 
 // Status is what a replica holds, and what may need its user's attention.
 type Status struct {
-	Ops     int         `json:"ops"`
+	Ops int `json:"ops"`
+	// Void leaves out the ops that carry keys, whose standing makes no difference.
 	Void    []VoidOp    `json:"void"`
 	Waiting []WaitingOp `json:"waiting"`
 	// Newer counts the ops set aside because they need a newer Kith.
 	Newer int `json:"newer"`
+	// Lapses lists those who are back only because their removal was unseen, in
+	// the groups that this device reaches. They are given no keys until a manager
+	// vouches for the removal, which puts them out, or adds them again.
+	Lapses []graph.Lapse `json:"lapses"`
+	// Gaps lists the groups in which no keys are shared unasked until more ops arrive.
+	Gaps []graph.Gap `json:"gaps"`
+	// Refused lists the work that peers would not store.
+	Refused []Refusal `json:"refused"`
+	// LeftOpen lists what removals and leavings have left open.
+	LeftOpen []LooseEnd `json:"left_open"`
 }
 
 // A VoidOp is an op that gives and cuts nothing, with the reason.
@@ -38,16 +51,19 @@ type WaitingOp struct {
 
 // Status returns the void ops in causal order, and the waiting ones oldest first.
 func (r *Replica) Status(ctx context.Context) (Status, error) {
-	if err := r.usable(ctx); err != nil {
+	refused, err := r.Refusals(ctx)
+	if err != nil {
 		return Status{}, err
 	}
 	r.writing.Lock()
 	defer r.writing.Unlock()
 	view := &r.graph.View
-	status := Status{Ops: view.Len(), Void: []VoidOp{}, Waiting: []WaitingOp{}}
+	status := Status{Ops: view.Len(), Void: []VoidOp{}, Waiting: []WaitingOp{}, Refused: refused}
+	r.findOpenMatters(view, &status)
 	for _, index := range view.Voids() {
-		op := view.OpAt(index)
-		status.Void = append(status.Void, VoidOp{op, view.Standing(op.ID), r.canVouch(view, op.ID)})
+		if op := view.OpAt(index); !keys.CarriesKeys(view, index) {
+			status.Void = append(status.Void, VoidOp{op, view.Standing(op.ID), r.canVouch(view, op.ID)})
+		}
 	}
 	for w := range r.waiting.All() {
 		switch {
@@ -62,6 +78,24 @@ func (r *Replica) Status(ctx context.Context) (Status, error) {
 	}
 	slices.SortFunc(status.Waiting, func(a, b WaitingOp) int { return cmp.Or(a.Since.Compare(b.Since), a.Op.Compare(b.Op)) })
 	return status, nil
+}
+
+// findOpenMatters looks only at the groups that this device reaches, and those
+// below them. Of any other it holds too little to tell.
+func (r *Replica) findOpenMatters(view *graph.View, status *Status) {
+	ends := endFinder{view: view, q: share.Query(r.clock().Unix()), device: r.Device(), found: []LooseEnd{}}
+	var reached []ID
+	for _, access := range view.Reach(r.Device(), ends.q) {
+		reached = append(reached, access.Target)
+		ends.inGroup(access.Target)
+	}
+	whole := map[ID]bool{}
+	for _, group := range view.GroupsBelow(reached...) {
+		whole[group] = true
+	}
+	status.LeftOpen = ends.found
+	status.Lapses = slices.DeleteFunc(append([]graph.Lapse{}, view.Lapses()...), func(l graph.Lapse) bool { return !whole[l.Removal.Group] })
+	status.Gaps = slices.DeleteFunc(append([]graph.Gap{}, view.Gaps(ends.q)...), func(g graph.Gap) bool { return !whole[g.Group] })
 }
 
 func (r *Replica) canVouch(view *graph.View, id OpID) bool {

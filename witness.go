@@ -1,14 +1,34 @@
 package kith
 
 import (
+	"context"
 	"encoding/binary"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/store"
 )
+
+// NameWitness gives a group another witness, for when the first is lost. root is
+// the group's own key, as kept with [WithRoot]. The witness needs pull like any
+// node. An earlier witness stays one, so this does not undo the theft of its key.
+func (r *Replica) NameWitness(ctx context.Context, root agent.Signer, witness ID) error {
+	return r.Batch(ctx, func(b *Batch) error {
+		if root == nil || witness.IsZero() {
+			return fmt.Errorf("%w: name the group's root key and a witness", ErrInvalid)
+		}
+		info, known := b.view().Group(root.ID())
+		if !known || slices.Contains(info.Witnesses, witness) {
+			return knownGroup(b.view(), root.ID())
+		}
+		_, err := b.As(root).draftAndSubmit(authop.Op{Action: authop.Init, Group: info.ID, Kind: info.Kind, Suite: info.Suite, Witness: witness})
+		return err
+	})
+}
 
 // holdsSpace lists the removals whose exchange is not complete. It is in the
 // store because every node that shares it is the same witness.
@@ -34,6 +54,10 @@ func (b *Batch) witness() error {
 	for index := first; index < end; index++ {
 		if b.view().AwaitsWitness(index, b.r.Device()) {
 			candidates = append(candidates, index)
+		} else if b.view().ActionAt(index) == authop.Init && b.view().OpAt(index).Witness == b.r.Device() {
+			// A witness that is named late also confirms the removals before its time.
+			group, _ := b.view().LogAt(index)
+			candidates = append(candidates, b.view().Log(group, authop.AuthLog)...)
 		}
 	}
 	awaits := func(index int) bool { return b.view().AwaitsWitness(index, b.r.Device()) }

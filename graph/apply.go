@@ -176,8 +176,12 @@ func (g *Graph) statusChanged(r opRef, was status) {
 	g.retip(r)
 	if n.status == void {
 		put(&g.journal, g.voids, r, struct{}{})
+		if n.action.IsRemoval() && n.edge != 0 {
+			put(&g.journal, g.voidRemovals, r, struct{}{})
+		}
 	} else if was == void {
 		erase(&g.journal, g.voids, r)
+		erase(&g.journal, g.voidRemovals, r)
 	}
 	if was == undecided && n.status == void {
 		return // It has had no effect, and has none now.

@@ -151,6 +151,15 @@ func (v *View) hitting(grant opRef) iter.Seq[opRef] {
 	return func(yield func(opRef) bool) { v.visitCuts(grant, false, yield) }
 }
 
+// cutting yields those of them that take away something that an op needs.
+func (v *View) cutting(grant, op opRef) iter.Seq[opRef] {
+	return func(yield func(opRef) bool) {
+		v.visitCuts(grant, false, func(cut opRef) bool {
+			return cut == op || v.node(cut).rights.Covers(v.node(op).need) || yield(cut)
+		})
+	}
+}
+
 // standingCuts yields the standing removals that hit a grant, less repeats.
 func (v *View) standingCuts(grant opRef) iter.Seq[opRef] {
 	return func(yield func(opRef) bool) { v.visitCuts(grant, true, yield) }

@@ -105,8 +105,11 @@ func (v *View) mustFollow(g *group, op *authop.Op) (earlier []opRef) {
 	if op.Action == authop.Consent {
 		return append(v.lastConsents(e), v.someGrant(e)...)
 	}
+	if op.Action == authop.Add {
+		earlier = v.lapsedOn(r)
+	}
 	if len(g.logs[authop.AuthLog].tips) <= authop.MaxRefs {
-		return nil
+		return earlier
 	}
 	for _, c := range v.history(e).chains {
 		earlier = append(earlier, c.removes[len(c.removes)-1])

@@ -90,7 +90,7 @@ func (v *View) DraftRemoval(op authop.Op, options RemovalOptions) (draft Removal
 		case n.action == authop.Add && n.left != capability.None:
 			draft.Added = append(draft.Added, v.info(r))
 		// A remove that hit nothing is left out: made again now, it would hit.
-		case n.action.IsRemoval() && n.edge != 0 && n.status == stands && v.locksUnknownOp(n):
+		case n.action.IsRemoval() && n.edge != 0 && n.status == stands && slices.ContainsFunc(v.detail(n).locks, v.lacksHead):
 			draft.Repeat = append(draft.Repeat, v.info(r))
 		}
 	}
@@ -189,14 +189,39 @@ func (d *removalDrafter) fillLocks(distrust []authop.ID, room int) (partial bool
 			d.op.Locks = append(d.op.Locks, authop.Lock{Group: group, Heads: heads})
 		}
 	}
+	var decisive []opRef
 	for _, l := range slices.SortedFunc(maps.Keys(d.locked), func(a, b *log) int { return cmp.Compare(a.ops[0], b.ops[0]) }) {
-		d.locked[l] = d.newest(d.locked[l])
+		newest := d.newest(d.locked[l])
+		for _, r := range d.locked[l] {
+			if d.isDecisive(r) && !slices.Contains(newest, r) {
+				decisive = append(decisive, r)
+			}
+		}
+		d.locked[l] = newest
 		lock(d.agentID(d.node(l.ops[0]).group), d.opIDs(d.locked[l]))
 	}
 	for _, group := range slices.SortedFunc(maps.Keys(unknown), agent.ID.Compare) {
 		lock(group, slices.SortedFunc(maps.Keys(unknown[group]), authop.ID.Compare))
 	}
-	return room < 0
+	partial = room < 0
+	// A lock keeps nothing until the op that it names arrives. So these are named
+	// too, for the sake of a replica that lacks the newest, as far as they fit.
+	slices.Sort(decisive)
+	for _, r := range slices.Backward(slices.Compact(decisive)) {
+		lock(d.agentID(d.node(r).group), []authop.ID{d.node(r).id})
+	}
+	return partial
+}
+
+// isDecisive reports whether someone could be let back in, if this op seemed void.
+func (v *View) isDecisive(r opRef) bool {
+	switch n := v.node(r); n.action {
+	case authop.Remove, authop.Revoke, authop.Consent, authop.Vouch:
+		return true
+	case authop.Add:
+		return n.rights.Has(capability.Manage)
+	}
+	return false
 }
 
 // carryLocks adds the locks of earlier removals of the same grants, and returns
@@ -245,7 +270,7 @@ func (d *removalDrafter) fillDrop(undo []authop.ID) error {
 		if d.log(n) == d.own {
 			keeping = d.preds
 		}
-		if n.status == void && d.behind(r, keeping) {
+		if n.status == void && d.behind(r, keeping) && !d.awaitsLockHead(r) {
 			d.drop[r] = true
 		}
 	}
@@ -259,10 +284,15 @@ func (d *removalDrafter) fillDrop(undo []authop.ID) error {
 	return nil
 }
 
-// locksUnknownOp reports whether a removal names a head that is not held, in a
-// group that is.
-func (v *View) locksUnknownOp(removal *node) bool {
-	return slices.ContainsFunc(v.detail(removal).locks, func(lock authop.Lock) bool {
-		return v.findGroup(lock.Group) != nil && slices.ContainsFunc(lock.Heads, func(id authop.ID) bool { return v.find(id) == 0 })
+// awaitsLockHead reports whether a void op may only seem so, because the removal
+// that cuts it locks an op of its group that has yet to arrive.
+func (v *View) awaitsLockHead(op opRef) bool {
+	found := v.walk(op)
+	if found.cause != Unseen || sameLog(v.node(op), v.node(found.by)) {
+		return false
+	}
+	group := v.agentID(v.node(op).group)
+	return slices.ContainsFunc(v.detail(v.node(found.by)).locks, func(lock authop.Lock) bool {
+		return lock.Group == group && v.lacksHead(lock)
 	})
 }

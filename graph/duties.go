@@ -10,7 +10,8 @@ import (
 
 // DraftRepair returns the vouch that an author makes unasked for a void op, if
 // there is one. storedAt is when its replica stored the op, in Unix seconds
-// rounded down.
+// rounded down. A vouch for a removal must be taken back if it turns a standing
+// removal void, which only applying it shows.
 func (v *View) DraftRepair(id authop.ID, author agent.ID, storedAt, now int64) (authop.Op, bool) {
 	r := v.find(id)
 	if r == 0 || v.node(r).status != void {
@@ -18,7 +19,7 @@ func (v *View) DraftRepair(id authop.ID, author agent.ID, storedAt, now int64) (
 	}
 	n := v.node(r)
 	action := authop.VouchContent
-	if n.action == authop.Add && !n.rights.Has(capability.Admit) {
+	if n.action == authop.Add && !n.rights.Has(capability.Admit) || n.action.IsRemoval() && n.edge != 0 {
 		action = authop.Vouch
 	} else if n.action != authop.Write {
 		return authop.Op{}, false
@@ -29,9 +30,9 @@ func (v *View) DraftRepair(id authop.ID, author agent.ID, storedAt, now int64) (
 	}
 	// A vouch overrides every removal, so none may have meant this op to go.
 	for _, grant := range v.path(n).grants {
-		for cut := range v.hitting(grant) {
+		for cut := range v.cutting(grant, r) {
 			c := v.node(cut)
-			if c.status != stands || c.rights.Covers(n.need) || v.keeps(cut, r) {
+			if c.status != stands || v.keeps(cut, r) {
 				continue
 			}
 			if v.drops(c, id) || v.agentID(n.author) != author && storedAt >= c.time {
@@ -102,5 +103,40 @@ func (g *Graph) NamesWitness(group, witness agent.ID) bool {
 // the root or a witness vouched for it.
 func (v *View) Final(id authop.ID) bool {
 	r := v.find(id)
-	return r != 0 && (v.node(r).path == 0 || slices.ContainsFunc(v.vouches[r], func(vouch opRef) bool { return v.node(vouch).path == 0 }))
+	return r != 0 && (v.node(r).path == 0 || v.finalVouch(r) != 0)
+}
+
+// Contestable reports whether the subject of a standing removal could overturn it
+// by removing its author: the removal is not final, and took manage from a senior.
+func (v *View) Contestable(removal authop.ID) bool {
+	r := v.find(removal)
+	if r == 0 || !v.node(r).action.IsRemoval() || v.node(r).status != stands || v.node(r).edge == 0 || v.Final(removal) {
+		return false
+	}
+	n := v.node(r)
+	if v.edge(n.edge).plain == capability.Manager || slices.ContainsFunc(v.path(n).grants, func(grant opRef) bool { return v.hits(r, grant) }) {
+		return false // It manages again, or removed itself.
+	}
+	for grant := range v.grantsOf(v.edge(n.edge)) {
+		if g := v.node(grant); g.rights != capability.Manager || g.status != stands || !v.hits(r, grant) || v.cutFinally(grant) {
+			continue
+		}
+		theirs := v.seniority(grant)
+		if slices.ContainsFunc(v.path(n).grants, func(own opRef) bool {
+			return v.node(own).group == n.group && v.compareRank(theirs, v.seniority(own)) < 0
+		}) {
+			return true
+		}
+	}
+	return false
+}
+
+// cutFinally reports whether a final removal has taken manage from a grant.
+func (v *View) cutFinally(grant opRef) bool {
+	for cut := range v.hitting(grant) {
+		if v.Final(v.node(cut).id) {
+			return true
+		}
+	}
+	return false
 }

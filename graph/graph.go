@@ -22,9 +22,7 @@ type Graph struct {
 	trail   trail
 
 	pathRefs map[string]pathRef
-	// awaited holds the removals whose locks name an op that has not come.
-	awaited map[authop.ID][]opRef
-	round   round
+	round    round
 }
 
 // A View answers questions about the ops that have been applied. Ops are also
@@ -52,6 +50,9 @@ type View struct {
 	vouches      map[opRef][]opRef
 	duels        map[opRef]duel
 	voids        map[opRef]struct{}
+	voidRemovals map[opRef]struct{} // those of the voids that are removals and hit something
+	// awaited holds the removals whose locks name an op that has not come.
+	awaited map[authop.ID][]opRef
 }
 
 // New returns a graph with no ops.
@@ -63,9 +64,10 @@ func New() *Graph {
 			vouches:      map[opRef][]opRef{},
 			duels:        map[opRef]duel{},
 			voids:        map[opRef]struct{}{},
+			voidRemovals: map[opRef]struct{}{},
+			awaited:      map[authop.ID][]opRef{},
 		},
 		pathRefs: map[string]pathRef{},
-		awaited:  map[authop.ID][]opRef{},
 	}
 }
 

@@ -174,6 +174,54 @@ func (v *View) WithDependencies(of []int) []int {
 	return indexes(slices.Sorted(maps.Keys(seen)))
 }
 
+// WithDependents returns, in order, the given indexes and those of all ops that
+// depend on them: all that another replica cannot admit without them.
+func (v *View) WithDependents(of []int) (all []int) {
+	if len(of) == 0 {
+		return nil
+	}
+	found := map[opRef]bool{}
+	for _, index := range of {
+		found[opRef(index+1)] = true
+	}
+	anyFound := func(refs []opRef) bool { return slices.ContainsFunc(refs, func(r opRef) bool { return found[r] }) }
+	for r := opRef(slices.Min(of) + 1); r <= v.applied; r++ {
+		if n := v.node(r); found[r] || anyFound(v.preds(n)) || anyFound(v.heads(n)) || anyFound(v.path(n).route) {
+			found[r], all = true, append(all, int(r)-1)
+		}
+	}
+	return all
+}
+
+// NewestWithout returns the newest ops, at or behind some of one log, that
+// neither are nor follow any of the avoided ones. It passes over unknown ops.
+func (v *View) NewestWithout(ops, avoided []authop.ID) []authop.ID {
+	avoid := v.findHeld(avoided)
+	var usable []opRef
+	seen := map[opRef]bool{}
+	for queue := v.findHeld(ops); len(queue) > 0; queue = queue[1:] {
+		switch r := queue[0]; {
+		case seen[r]:
+		case slices.ContainsFunc(avoid, func(a opRef) bool { return a == r || v.inPast(a, r) }):
+			queue = append(queue, v.preds(v.node(r))...)
+		default:
+			usable = append(usable, r)
+		}
+		seen[queue[0]] = true
+	}
+	newest := v.newest(usable)
+	return v.opIDs(newest[:min(len(newest), authop.MaxRefs)])
+}
+
+func (v *View) findHeld(ids []authop.ID) (refs []opRef) {
+	for _, id := range ids {
+		if r := v.find(id); r != 0 {
+			refs = append(refs, r)
+		}
+	}
+	return refs
+}
+
 // Voids returns the indexes of all void ops, in order.
 func (v *View) Voids() []int { return indexes(slices.Sorted(maps.Keys(v.voids))) }
 

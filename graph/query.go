@@ -14,6 +14,8 @@ type Query struct {
 	Granted bool
 
 	before *snapshot
+	// withheld holds, by grant, the rights that [View.WithoutLapses] leaves out.
+	withheld *map[opRef]capability.Rights
 }
 
 // Access is the rights that an agent holds on a target.
@@ -177,7 +179,7 @@ func (v *View) between(group, subject, target agentRef, q *Query) capability.Rig
 
 func (v *View) conveys(r edgeRef, target agentRef, q *Query) (rights capability.Rights) {
 	e := v.edge(r)
-	if !e.conditional && q.before == nil {
+	if !e.conditional && q.before == nil && q.withheld == nil {
 		if q.Granted {
 			return e.plain
 		}
@@ -211,6 +213,9 @@ func (v *View) leftAlone(grant opRef, target agentRef, q *Query) capability.Righ
 	left, consent := n.left, v.edge(n.edge).consent
 	if q.before != nil {
 		left, consent = q.before.restore(grant, n.edge, left, consent)
+	}
+	if q.withheld != nil {
+		left &^= (*q.withheld)[grant]
 	}
 	if q.Granted {
 		return left

@@ -6,15 +6,17 @@ import (
 	"slices"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 )
 
 // This file holds what deciding on a peer's share of the ops needs to know.
 
-// Cutoffs returns, in order, the indexes of the ops by which an agent, or a
-// group that it is still in, lost all rights in a group: removals, and its own
-// leaving. For each grant it is the first such op, since a later one would
-// reveal what happened after the agent was out.
+// Cutoffs returns, in order, the indexes of the ops that show an agent where it,
+// or a group that it is still in, has lost all rights: removals, its own leaving,
+// and whatever makes those stand, such as a witness's vouch. For each grant it
+// takes the first removal, since a later one would reveal what happened after
+// the agent was out.
 func (v *View) Cutoffs(holder agent.ID, q Query) []int {
 	h := v.findAgent(holder)
 	if h == 0 {
@@ -24,7 +26,7 @@ func (v *View) Cutoffs(holder agent.ID, q Query) []int {
 	type position struct{ at, scope agentRef }
 	queue := []position{{at: h}}
 	seen := map[position]bool{queue[0]: true}
-	var found []opRef
+	found := evidence{View: v, explained: map[opRef]bool{}}
 	for i := 0; i < len(queue); i++ {
 		from := queue[i]
 		for r := v.agent(from.at).up; r != 0; r = v.edge(r).nextUp {
@@ -34,57 +36,124 @@ func (v *View) Cutoffs(holder agent.ID, q Query) []int {
 				if v.leftOf(grant, to.scope, &q) == capability.None {
 					continue
 				}
-				if open = true; v.agent(to.at).up != 0 && !seen[to] {
+				open = open || to.scope == from.scope
+				if v.agent(to.at).up != 0 && !seen[to] {
 					seen[to], queue = true, append(queue, to)
 				}
 			}
-			if !open && cmp.Or(from.scope, e.group) == e.group {
-				found = append(found, v.cutoffsOf(e)...)
+			if !open && (from.scope == 0 || slices.Contains(v.closure([]agentRef{e.group}, up), from.scope)) {
+				found.showClosed(e)
 			}
 		}
 	}
-	slices.Sort(found)
-	return indexes(slices.Compact(found))
+	slices.Sort(found.ops)
+	return indexes(slices.Compact(found.ops))
 }
 
-func (v *View) cutoffsOf(e *edge) (found []opRef) {
-	if e.consent == capability.None && e.firstLive != 0 {
-		return v.lastConsents(e)
-	}
-	for grant := range v.grantsOf(e) {
-		for _, r := range append(slices.Clone(v.behindDelegate(grant)), grant) {
-			if first := v.firstCut(r); first != 0 {
-				found = append(found, first)
+// showClosed adds what ended each of an edge's grants.
+func (e *evidence) showClosed(closed *edge) {
+	for grant := range e.grantsOf(closed) {
+		for _, r := range append(slices.Clone(e.behindDelegate(grant)), grant) {
+			if e.showEnd(r) {
 				break
 			}
 		}
 	}
-	return found
 }
 
-// firstCut returns the removal that voided a grant, or else the earliest that left nothing of it.
-func (v *View) firstCut(grant opRef) (first opRef) {
-	for v.node(grant).status == void {
-		found := v.walk(grant)
-		switch found.cause {
-		case RestsOnVoid:
-			grant = found.grant
-		case Unseen, Dropped:
-			return found.by
-		default:
-			return 0
+// showEnd adds what left nothing of a grant, and reports whether anything did.
+func (e *evidence) showEnd(grant opRef) bool {
+	if e.node(grant).status == void {
+		e.explain(grant)
+		return true
+	}
+	if cut := e.firstWholeCut(grant); cut != 0 {
+		e.show(cut)
+		return true
+	}
+	on := e.edge(e.node(grant).edge)
+	if on.consent != capability.None {
+		return false
+	}
+	for _, consent := range e.lastConsents(on) {
+		e.show(consent)
+	}
+	for _, consent := range e.history(on).consents {
+		if e.node(consent).status == void {
+			e.explain(consent)
 		}
 	}
+	return true
+}
+
+// firstWholeCut returns the earliest standing removal that leaves nothing of a grant.
+func (v *View) firstWholeCut(grant opRef) (first opRef) {
 	for cut := range v.standingCuts(grant) {
-		n := v.node(cut)
-		if n.rights != capability.None {
-			continue
-		}
-		if first == 0 || cmp.Or(cmp.Compare(n.depth, v.node(first).depth), n.id.Compare(v.node(first).id)) < 0 {
+		if v.node(cut).rights == capability.None && (first == 0 || v.compareRank(cut, first) < 0) {
 			first = cut
 		}
 	}
 	return first
+}
+
+// WorkLeftBehind returns, in order, the indexes of the standing ops that rest on
+// a group that the holder manages, and lie in groups that it may no longer pull.
+// It also returns those groups. When Alice has left a team, her new phone still
+// needs what her laptop did there: removing the laptop voids all that it has not seen.
+func (v *View) WorkLeftBehind(holder agent.ID, q Query) (work []int, groups []agent.ID) {
+	h := v.findAgent(holder)
+	if h == 0 {
+		return nil, nil
+	}
+	reach := v.startWalk(h, up, capability.Manager).finish(v, 0, &q)
+	defer reach.release()
+	var managed []agentRef
+	for _, a := range reach.found {
+		if reach.rights[a] == capability.Manager && v.agent(a).up != 0 && v.agent(a).down != 0 {
+			managed = append(managed, a)
+		}
+	}
+	for _, a := range v.closure(managed, up) {
+		if reach.rights[a] == capability.None {
+			groups = append(groups, v.agentID(a))
+		}
+	}
+	if len(groups) == 0 {
+		return nil, nil
+	}
+	var found []opRef
+	for _, group := range managed {
+		for _, p := range v.openPathsThrough(group) {
+			// Only a consent lies in another group than its path's target.
+			if target := v.node(p.grants[0]).group; reach.rights[target] != capability.None && v.agent(target).up == 0 {
+				continue
+			}
+			for r := range v.usersOf(p) {
+				if n := v.node(r); n.status == stands && n.action != authop.Keys && reach.rights[n.group] == capability.None {
+					found = append(found, r)
+				}
+			}
+		}
+	}
+	slices.Sort(found)
+	return indexes(slices.Compact(found)), groups
+}
+
+// openPathsThrough returns the paths whose ops a removal in a group could void:
+// those through one of its grants that no removal nearer to the target has settled.
+func (v *View) openPathsThrough(group agentRef) (paths []*path) {
+	for e := v.agent(group).down; e != 0; e = v.edge(e).nextDown {
+		for _, grant := range v.history(v.edge(e)).used {
+			for _, ref := range v.pathsThrough[grant] {
+				p := v.paths.at(ref)
+				nearer := p.grants[:slices.Index(p.grants, grant)]
+				if !slices.ContainsFunc(nearer, func(r opRef) bool { return v.node(r).left == capability.None }) {
+					paths = append(paths, p)
+				}
+			}
+		}
+	}
+	return paths
 }
 
 // SteadyUntil returns the first time after now, in Unix seconds, at which some

@@ -128,7 +128,8 @@ func (c *session) readHello(ctx context.Context) (hello wire.Hello, err error) {
 
 // welcome opens the listener's first turn, and returns its step of the comparison.
 func (c *session) welcome(ctx context.Context, hello wire.Hello, theirs turn) (step, error) {
-	welcome := wire.Welcome{Version: wire.Version, Resumed: c.mark != 0}
+	welcome := wire.Welcome{Version: wire.Version, Resumed: c.mark != 0, Receipts: hello.Receipts}
+	c.givesReceipts = hello.Receipts
 	if self := c.replica.Self(); self != c.replica.Device() {
 		welcome.Person = blind(c.salt, self)
 	}
@@ -167,12 +168,13 @@ func (c *session) reply(ctx context.Context, ours step) (err error) {
 	var end wire.End
 	if err := refusal(c.intake); err != nil {
 		end.Refused, _ = codeFor(err)
+		end.Unkept = c.unkept()
 		c.logStats(slog.LevelWarn, "ops refused", err)
 	}
 	// A stranger leaves no trace, as anybody can make a key.
 	if settled && c.allAdmitted() && !c.offer.Stranger() {
 		if c.mark == 0 || c.held.Len() != c.marked {
-			if err := c.remark(ctx); err != nil {
+			if err := c.renewMark(ctx); err != nil {
 				return err
 			}
 		}
@@ -181,7 +183,7 @@ func (c *session) reply(ctx context.Context, ours step) (err error) {
 	return c.endTurn(ours, end)
 }
 
-func (c *session) remark(ctx context.Context) error {
+func (c *session) renewMark(ctx context.Context) error {
 	var raw [8]byte
 	if _, err := io.ReadFull(c.random, raw[:]); err != nil {
 		return err

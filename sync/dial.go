@@ -23,6 +23,7 @@ func (c *session) dial(ctx context.Context) error {
 		return err
 	}
 	var refused error
+	var unkept []byte
 	for round := 1; ; round++ {
 		frame, err := c.link.receive(ctx)
 		if err != nil {
@@ -38,7 +39,7 @@ func (c *session) dial(ctx context.Context) error {
 			return err
 		}
 		if theirs.end.Refused != 0 {
-			refused = stopped(theirs.end.Refused)
+			refused, unkept = stopped(theirs.end.Refused), theirs.end.Unkept
 		}
 		if err := c.conclude(ctx, theirs, ours); err != nil {
 			return err
@@ -69,6 +70,12 @@ func (c *session) dial(ctx context.Context) error {
 		if err := c.endTurn(ours, end); err != nil {
 			return err
 		}
+	}
+	if err := c.confirm(ctx, len(c.inFlight), refused, unkept); err != nil {
+		return err
+	}
+	if err := c.reportConfirmed(ctx); err != nil {
+		return err
 	}
 	return c.hangUpOrStay(ctx, refused)
 }
@@ -116,6 +123,7 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 	if welcome.Version != wire.Version {
 		return welcome, fmt.Errorf("%w: the peer chose version %d", ErrVersion, welcome.Version)
 	}
+	c.getsReceipts = welcome.Receipts && c.request.live
 	if c.mark != 0 && !welcome.Resumed {
 		c.mark = 0
 		c.held.Clear()
@@ -128,7 +136,7 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 }
 
 func (c *session) hello(ctx context.Context) (wire.Hello, error) {
-	hello := wire.Hello{Version: wire.Version, Salt: c.salt[:], Live: c.request.live}
+	hello := wire.Hello{Version: wire.Version, Salt: c.salt[:], Live: c.request.live, Receipts: c.request.live}
 	if _, err := io.ReadFull(c.random, c.salt[:]); err != nil {
 		return hello, err
 	}

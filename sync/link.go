@@ -25,7 +25,7 @@ type link struct {
 
 	gate   *gate
 	frames chan sizedFrame
-	// taken counts the bytes of the frames received since the last call of digest.
+	// taken counts the bytes of the frames received since the last call of releaseCredit.
 	taken int64
 	room  *semaphore.Weighted
 	// ended is closed when reading has stopped, for the reason in readErr.
@@ -145,8 +145,8 @@ func (l *link) receiveWithin(ctx context.Context, wait time.Duration) (_ wire.Fr
 	return frame.Frame, true, nil
 }
 
-// digest says that the frames received so far have been dealt with.
-func (l *link) digest() {
+// releaseCredit says that the frames received so far have been dealt with, so that more may be read.
+func (l *link) releaseCredit() {
 	l.gate.dealtWith(l.taken)
 	l.taken = 0
 }

@@ -1,6 +1,7 @@
 package sync
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -34,10 +35,20 @@ func (c *session) listen(ctx context.Context) error {
 			return err
 		}
 		if frame.Kind == wire.KindPing {
-			c.link.digest()
+			c.link.releaseCredit()
+			continue
+		}
+		if frame.Kind == wire.KindReceipt {
+			c.link.releaseCredit()
+			if err := cmp.Or(c.takeReceipt(ctx, frame), c.reportConfirmed(ctx)); err != nil {
+				return err
+			}
 			continue
 		}
 		theirs, err := c.receiveTurn(ctx, frame, false)
+		if err == nil {
+			err = c.reportConfirmed(ctx)
+		}
 		if err != nil {
 			return err
 		}
@@ -53,6 +64,11 @@ func (c *session) listen(ctx context.Context) error {
 		if err := c.intake.Complete(ctx); err != nil {
 			return err
 		}
+		if c.givesReceipts {
+			if err := c.sendReceipt(); err != nil {
+				return err
+			}
+		}
 		if err := refusal(c.intake); err != nil && !warned {
 			warned = true
 			c.mu.Lock()
@@ -66,6 +82,9 @@ func (c *session) push(ctx context.Context) error {
 	for {
 		changed := c.replica.Changed()
 		count, err := c.pending(ctx, restartThreshold)
+		if err == nil {
+			err = c.reportConfirmed(ctx)
+		}
 		if err != nil {
 			return err
 		}

@@ -6,14 +6,15 @@ import "github.com/kith/kith/agent"
 type Option func(*request)
 
 type request struct {
-	as       []agent.Signer
-	wanted   []agent.ID
-	dialer   agent.ID
-	live     bool
-	wary     bool
-	full     bool
-	progress func(Stats)
-	synced   func(Stats)
+	as        []agent.Signer
+	wanted    []agent.ID
+	dialer    agent.ID
+	live      bool
+	wary      bool
+	full      bool
+	progress  func(Stats)
+	synced    func(Stats)
+	confirmed func(Confirmation)
 }
 
 // As also asks for all that these keys may pull, such as an invitation's key.
@@ -45,6 +46,10 @@ func Progress(report func(Stats)) Option { return func(r *request) { r.progress 
 
 // Synced has report called when the exchange is complete, before [Live] updates begin.
 func Synced(report func(Stats)) Option { return func(r *request) { r.synced = report } }
+
+// Confirmed has report called when the exchange is complete, and with [Live]
+// whenever more is sent or confirmed. Calls come one at a time and must not block.
+func Confirmed(report func(Confirmation)) Option { return func(r *request) { r.confirmed = report } }
 
 // DialingAs is for a transport that authenticates this side as key and not as
 // the replica's device. The device then speaks through it, as with [As].

@@ -13,8 +13,8 @@ import (
 	"github.com/kith/kith/sync/internal/wire"
 )
 
-// receipts says what has become of the ops received on a stream.
-type receipts struct {
+// arrivals says what has become of the ops received on a stream.
+type arrivals struct {
 	// unadmitted holds the sizes of those that were refused or still wait, and discarded their sum.
 	unadmitted map[authop.ID]int
 	discarded  int
@@ -27,7 +27,7 @@ type receipts struct {
 }
 
 // allAdmitted reports whether this replica holds every op that it was sent.
-func (r *receipts) allAdmitted() bool { return len(r.unadmitted) == 0 && !r.unreadable }
+func (r *arrivals) allAdmitted() bool { return len(r.unadmitted) == 0 && !r.unreadable }
 
 // A turn is what the peer sent before it waited for an answer, less the ops, which are stored as they come.
 type turn struct {
@@ -46,7 +46,7 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 			err = c.take(ctx, batch, introduction, last)
 		}
 		t.ops, batch, size = t.ops+len(batch), nil, 0
-		c.link.digest()
+		c.link.releaseCredit()
 		return err
 	}
 	for {
@@ -62,6 +62,10 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 		case frame.Kind == wire.KindTags || frame.Kind == wire.KindSymbols:
 			err = wire.Extend(&t.Summary, frame, summaryLimit(len(c.tags)))
 		case frame.Kind == wire.KindPing && c.live:
+		case frame.Kind == wire.KindReceipt && c.live:
+			if err := c.takeReceipt(ctx, frame); err != nil {
+				return t, err
+			}
 		default:
 			if err = wire.Decode(frame, &t.end); err == nil {
 				t.kind = t.end.Step

@@ -2,6 +2,7 @@ package sync
 
 import (
 	"context"
+	"slices"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
@@ -31,14 +32,12 @@ func (c *session) sendPending(ctx context.Context) error {
 	if err != nil || count == 0 {
 		return err
 	}
-	var first bitset.Set
-	if count == restartThreshold {
-		if first, err = c.proofs(ctx); err != nil {
-			return err
-		}
+	order, err := c.sendingOrder(ctx, count)
+	if err != nil {
+		return err
 	}
 	for {
-		indexes, err := c.nextBatch(ctx, &first)
+		indexes, err := c.nextBatch(ctx, order)
 		if err != nil || len(indexes) == 0 {
 			return err
 		}
@@ -50,6 +49,37 @@ func (c *session) sendPending(ctx context.Context) error {
 			return err
 		}
 	}
+}
+
+// sendingOrder returns sets of ops to send ahead of the rest, one set after another.
+// A peer that has no room for a dialer's content may give up on the stream, so
+// membership and keys go first, and content that it refused before goes last.
+func (c *session) sendingOrder(ctx context.Context, count int) (order []*bitset.Set, err error) {
+	var proofs, membership, content bitset.Set
+	if count == restartThreshold {
+		if proofs, err = c.proofs(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if c.request == nil || count == 1 {
+		return []*bitset.Set{&proofs}, nil
+	}
+	refused, err := c.refusedBefore(ctx)
+	if err != nil {
+		return nil, err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	err = c.inspect(ctx, func(v *graph.View) {
+		for i := range c.offer.Ops().Without(c.held) {
+			if _, log := v.LogAt(i); log != authop.ContentLog {
+				membership.Add(i)
+			} else if !refused.Has(i) {
+				content.Add(i)
+			}
+		}
+	})
+	return []*bitset.Set{&proofs, &membership, &content}, err
 }
 
 // proofs returns the auth ops of groups that are not documents, with all that
@@ -79,11 +109,11 @@ func (c *session) proofs(ctx context.Context) (first bitset.Set, err error) {
 }
 
 // nextBatch picks the ops to send next.
-func (c *session) nextBatch(ctx context.Context, first *bitset.Set) (indexes []int, err error) {
+func (c *session) nextBatch(ctx context.Context, order []*bitset.Set) (indexes []int, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	err = c.inspect(ctx, func(*graph.View) {
-		for _, from := range []*bitset.Set{first, c.offer.Ops()} {
+		for _, from := range append(slices.Clip(order), c.offer.Ops()) {
 			for i := range from.Without(c.held) {
 				if len(indexes) == sendBatchOps {
 					break
@@ -118,6 +148,12 @@ func (c *session) readUpTo(ctx context.Context, indexes []int, limit int) (ops [
 
 // sendOps sends ops, and counts them as held by the peer.
 func (c *session) sendOps(indexes []int, ops [][]byte) error {
+	if c.request != nil && (c.getsReceipts || !c.live || c.request.confirmed != nil) {
+		// Before they go, since the receipt may come at once.
+		c.mu.Lock()
+		c.inFlight = append(c.inFlight, indexes...)
+		c.mu.Unlock()
+	}
 	if err := c.link.send(wire.OpFrames(ops)...); err != nil {
 		return err
 	}

@@ -37,8 +37,12 @@ type session struct {
 	stats  Stats
 	live   bool
 
+	// givesReceipts says that the dialer asked for live updates to be confirmed.
+	givesReceipts bool
+
 	comparison
-	receipts
+	arrivals
+	deliveries
 }
 
 func (s *Syncer) newSession(peer agent.ID, state *peerState, l *link, req *request, before Stats) *session {

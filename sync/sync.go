@@ -143,6 +143,11 @@ func (s *Syncer) run(ctx context.Context, peer agent.ID, stream Stream, req *req
 		err = c.run(ctx)
 		stop()
 	}
+	if req != nil && c.link.stopReceived.Load() && (errors.Is(err, ErrQuota) || errors.Is(err, ErrRefused)) && len(c.inFlight) > 0 {
+		// The peer gave up half way, and did not say which ops it had kept.
+		c.live = false
+		err = cmp.Or(c.confirm(ctx, len(c.inFlight), err, nil), err)
+	}
 	if err != nil && ctx.Err() != nil {
 		err = ctx.Err()
 	}

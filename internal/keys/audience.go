@@ -22,9 +22,9 @@ type audience struct {
 	groups []agent.ID
 	// scopes holds the targets of the scoped grants that were passed over.
 	scopes map[agent.ID]bool
-	// lapsed holds the groups that are out by expiry or consent alone. No removal
+	// dormant holds the groups that are out by expiry or consent alone. No removal
 	// has fixed which of their work stands, so their own removals can still void it.
-	lapsed map[agent.ID]bool
+	dormant map[agent.ID]bool
 
 	// epoch is a hash of every loss of read in these groups. A top key records
 	// it, so two replicas agree on it only if they know of the same losses.
@@ -91,7 +91,7 @@ func (p *pass) findAudience(name audienceName) *audience {
 		target = agent.ID{}
 	}
 	var losses [][]byte
-	var lapsed []agent.ID
+	var dormant []agent.ID
 	for stack := []agent.ID{name.group}; len(stack) > 0; {
 		id := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
@@ -131,7 +131,7 @@ func (p *pass) findAudience(name audienceName) *audience {
 			if !p.view.LeftAt(index, target, p.query).Has(capability.Read) {
 				losses = append(losses, encode([]any{op.ID[:], passed}))
 				if op.Left.Has(capability.Read) {
-					lapsed = append(lapsed, op.Subject)
+					dormant = append(dormant, op.Subject)
 				}
 			} else if !a.has(op.Subject) {
 				a.agents[op.Subject] = struct{}{}
@@ -141,7 +141,7 @@ func (p *pass) findAudience(name audienceName) *audience {
 	}
 	slices.SortFunc(losses, slices.Compare)
 	epoch := derive(labelEpoch, losses...)
-	a.epoch, a.lapsed = string(epoch[:]), p.uncutGroups(lapsed, a)
+	a.epoch, a.dormant = string(epoch[:]), p.uncutGroups(dormant, a)
 	return a
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/graph"
 )
 
 // An op waits for the auth heads of its own group, but not for those of the
@@ -81,16 +82,37 @@ func (p *pass) isGrounded(op *keyOp) bool {
 	return op.grounded
 }
 
-// mayShare reports whether this replica knows as much as a top key's maker did
-// about who had left the audience, and which keys were retired.
+// mayShare reports whether a top key may be given to all of its audience.
 func (p *pass) mayShare(k *key, a *audience) bool {
+	return !madeAfterExpiry(k, a) && p.knowsAsMuch(k, a)
+}
+
+// madeAfterExpiry reports whether a key's maker thought that a grant had expired,
+// while our clock says that it has not. Either clock may be the wrong one. If it
+// is ours, sharing the key with everyone would give it to that grantee.
+func madeAfterExpiry(k *key, a *audience) bool {
+	return k.epoch != a.epoch && k.defined[0].time >= a.until
+}
+
+// knowsAsMuch reports whether this replica knows all that a top key's maker did
+// about who had left the audience, and which keys were retired.
+func (p *pass) knowsAsMuch(k *key, a *audience) bool {
 	op := k.defined[0]
-	if k.epoch != a.epoch && op.time >= a.until {
-		return false // By its maker's clock a grant had ended that by this one has not.
-	}
 	return p.isGrounded(op) || p.walkCites(op, inDoubt, func(c cite) bool {
-		return p.knows(c) || !a.has(c.group) && !a.lapsed[c.group]
+		return p.knows(c) || !a.has(c.group) && !a.dormant[c.group]
 	})
+}
+
+// behindOn reports whether an unasked pass must leave an audience's keys alone,
+// because a lock shows that an op of one of its groups has yet to arrive.
+func (p *pass) behindOn(a *audience) bool {
+	if !p.unasked {
+		return false
+	}
+	if p.gaps == nil {
+		p.gaps = append([]graph.Gap{}, p.view.Gaps(p.query)...)
+	}
+	return slices.ContainsFunc(p.gaps, func(gap graph.Gap) bool { return a.has(gap.Group) })
 }
 
 // citations returns what a new key of a lineage must cite. It takes over the
@@ -99,12 +121,17 @@ func (p *pass) mayShare(k *key, a *audience) bool {
 func (p *pass) citations(a *audience, line lineage) []wireCite {
 	needed := map[cite]bool{}
 	// Its own group too, since an op has room for only so many heads.
-	for _, id := range slices.AppendSeq(slices.Clip(a.order), maps.Keys(a.lapsed)) {
+	for _, id := range slices.AppendSeq(slices.Clip(a.order), maps.Keys(a.dormant)) {
 		for _, op := range p.newestToCite(id, a) {
 			needed[cite{id, op}] = true
 		}
 		if generation := p.generation(id); generation > 0 && a.has(id) {
 			needed[citeRotation(id, generation)] = true
+		}
+	}
+	for _, lapse := range p.lapses {
+		if a.has(lapse.Removal.Group) {
+			needed[cite{lapse.Removal.Group, lapse.Removal.ID}] = true
 		}
 	}
 	var cites []cite
@@ -134,7 +161,7 @@ func (p *pass) citations(a *audience, line lineage) []wireCite {
 // that lead to more that may be cited, and are in the past of no other such op.
 func (p *pass) newestToCite(group agent.ID, a *audience) (newest []authop.ID) {
 	leadsOn := func(id agent.ID) bool {
-		return a.lapsed[id] || a.has(id) && (len(p.view.Log(id, authop.AuthLog)) > 0 || p.generation(id) > 0)
+		return a.dormant[id] || a.has(id) && (len(p.view.Log(id, authop.AuthLog)) > 0 || p.generation(id) > 0)
 	}
 	for _, index := range slices.Backward(p.view.Log(group, authop.AuthLog)) {
 		op := p.view.OpAt(index)

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
 )
 
 // leaves returns the device keys that a top key for the audience must reach.
@@ -25,6 +27,22 @@ func (p *pass) missing(k *key, a *audience) []*key {
 	reached := map[*key]bool{}
 	p.descend(k, reached, always)
 	return slices.DeleteFunc(p.leaves(a, k.suite), func(leaf *key) bool { return reached[leaf] || !leaf.canBeSealedTo() })
+}
+
+// missingAtItsTime returns those of them whose owners may read both by our clock
+// and by the clock of the key's maker.
+func (p *pass) missingAtItsTime(k *key, a *audience) []*key {
+	return slices.DeleteFunc(p.missing(k, a), func(leaf *key) bool { return p.hadExpiredFor(k, a, leaf.maker) })
+}
+
+// hadExpiredFor reports whether a content key's maker took a present reader for expired.
+func (p *pass) hadExpiredFor(k *key, a *audience, reader agent.ID) bool {
+	if !madeAfterExpiry(k, a) {
+		return false
+	}
+	then := p.query
+	then.Time = k.defined[0].time
+	return !p.view.Holds(k.group, reader, capability.Read, then)
 }
 
 // cover returns a few clean keys that together reach the given leaves. It takes

@@ -14,6 +14,7 @@ var made struct {
 	sync.Mutex
 	unsorted []secret
 	byPublic map[string]*pair
+	salts    map[agent.ID][]Salt
 }
 
 func init() {
@@ -26,6 +27,27 @@ func init() {
 		made.unsorted = append(made.unsorted, s)
 		return s
 	}
+	made.salts = map[agent.ID][]Salt{}
+	newSalt = func(device agent.ID) Salt {
+		salt := Salt(draw())
+		made.Lock()
+		defer made.Unlock()
+		made.salts[device] = append(made.salts[device], salt)
+		return salt
+	}
+}
+
+// derivedBy returns the pair of a device or writer key, with whichever salt its maker used.
+func derivedBy(identity Identity, wire *wireKey, group agent.ID) *pair {
+	made.Lock()
+	defer made.Unlock()
+	k := &key{kind: wire.Kind, suite: wire.Suite, generation: wire.Generation, epoch: string(wire.Epoch), group: group}
+	for _, salt := range made.salts[identity.id] {
+		if found := identity.salted(salt).pairOf(k); bytes.Equal(found.public, wire.Public) {
+			return found
+		}
+	}
+	return identity.pairOf(k)
 }
 
 // ForgetSecrets spares a later attack the secrets of a large test that has ended.
@@ -140,10 +162,8 @@ func attack(ops []*authop.Signed, attacker *agent.Key, owns func(*wireKey) bool)
 			note(id, wire.Seals)
 			switch {
 			case op.Author != attacker.ID() || !owns(&wire):
-			case wire.Kind == deviceKey:
-				_, known[id] = identity.deviceKey(wire.Suite, wire.Generation)
-			case wire.Kind == writerKey:
-				_, known[id] = identity.writerKey(op.Group, wire.Suite, wire.Generation, wire.Epoch)
+			case wire.Kind == deviceKey || wire.Kind == writerKey:
+				known[id] = derivedBy(identity, &wire, op.Group)
 			case madePair(wire.Public) != nil:
 				known[id] = madePair(wire.Public)
 			}

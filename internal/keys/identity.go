@@ -9,9 +9,8 @@ import (
 )
 
 // An Identity is an agent with the secret that all its device keys come from.
-// Since they can be derived again from the generations in the log, no
-// encryption secret is ever stored, and a copy or an old backup of a device
-// opens all that the device does.
+// They are derived again whenever they are needed, so that no store holds
+// enough to open anything.
 type Identity struct {
 	id   agent.ID
 	seed func() []byte // a closure, so that no formatting verb prints it; nil if unknown
@@ -20,6 +19,7 @@ type Identity struct {
 	// classical says that seed is the scalar behind the agent's id, which a quantum
 	// computer could find. An Ed25519 seed is hashed on its way to the curve.
 	classical bool
+	salt      Salt // that went into seed, if any did
 }
 
 // serves reports whether the identity can have keys of a suite.

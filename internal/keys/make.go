@@ -2,7 +2,6 @@ package keys
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 
 	"github.com/kith/kith/agent"
@@ -111,51 +110,4 @@ func (p *pass) contentKey(line lineage, a *audience) (*key, error) {
 		return nil, err
 	}
 	return p.makeKey(line, a)
-}
-
-// writerKey returns a key of this device's own that is sealed straight to each
-// reader, since without read it could not tell whether another's seals open.
-func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
-	var reuse *key
-	var generation uint64
-	for _, k := range p.lineages[line] {
-		if k.kind == writerKey && k.maker == p.self.id && k.epoch == a.epoch {
-			generation = max(generation, k.generation+1)
-			if p.known(k) != nil && p.isFresh(k, a) && p.onlyReadersWereGiven(k, a) {
-				reuse = k
-			}
-		}
-	}
-	leaves := slices.DeleteFunc(p.leaves(a, line.suite), func(leaf *key) bool { return !leaf.canBeSealedTo() })
-	if len(leaves) == 0 {
-		return nil, errors.New("no reader of the document has published an encryption key: sync after one of them has")
-	}
-	d := p.newWriterDraft(line.group)
-	k := reuse
-	if k == nil {
-		identity := p.self
-		if !identity.serves(line.suite) {
-			s := newSecret()
-			identity.seed = func() []byte { return s[:] }
-		}
-		wire, made := identity.writerKey(line.group, line.suite, generation, []byte(a.epoch))
-		d.cite(p.citations(a, line))
-		k = d.define(wire, made, nil)
-		p.secrets[k.id] = made
-	}
-	given := map[*key]bool{}
-	for _, s := range k.seals {
-		given[s.to] = given[s.to] || s.op.author == p.self.id
-	}
-	d.share(k, p.secrets[k.id], slices.DeleteFunc(leaves, func(leaf *key) bool { return given[leaf] }))
-	if err := d.finish(); err != nil {
-		return nil, err
-	}
-	return p.keys[k.id], nil
-}
-
-func (p *pass) onlyReadersWereGiven(k *key, a *audience) bool {
-	return !slices.ContainsFunc(k.seals, func(s *seal) bool {
-		return p.counts(s) && (s.to.suite != k.suite || !p.isClean(s.to, a))
-	})
 }

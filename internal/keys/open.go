@@ -18,10 +18,8 @@ func (p *pass) known(k *key) *pair {
 		}
 		var found *pair
 		switch {
-		case k.kind == writerKey:
-			_, found = identity.writerKey(k.group, k.suite, k.generation, []byte(k.epoch))
 		case len(k.id) == hashSize:
-			_, found = identity.deviceKey(k.suite, k.generation)
+			found = p.derive(identity, k)
 		case identity.derives && k.canBeSealedTo():
 			found = derivedPair(identity.seed())
 		}
@@ -88,7 +86,7 @@ func (p *pass) open(k *key) *pair {
 			}
 		}
 	}
-	if p.secrets[k.id] == nil {
+	if p.secrets[k.id] == nil && p.saltsErr == nil {
 		for tried := range below {
 			p.closed[tried] = p.known(tried) == nil
 		}
@@ -144,6 +142,9 @@ func (p *pass) cipher(e *Envelope) (*Cipher, error) {
 	}
 	if found := p.open(k); found != nil {
 		return newCipher(k.id, found.secret), nil
+	}
+	if p.saltsErr != nil {
+		return nil, p.saltsErr
 	}
 	if !p.self.serves(k.suite) {
 		return nil, ErrNoSecret

@@ -71,7 +71,7 @@ type written struct {
 	text    string
 	author  *device
 	readers map[kith.ID]bool // groups too
-	keyless []kith.ID
+	keyless []kith.ID        // readers to whom it could not, or must not, be sealed
 }
 
 func newHistory(t *testing.T, seed uint64, tally map[string]int) *history {
@@ -215,6 +215,11 @@ func (h *history) write(d *device, doc kith.ID) (err error) {
 		w.readers[access.Agent] = access.Rights.Has(kith.Read)
 	}
 	w.keyless = rig.Sure(d.ReadersWithoutKeys(h.Context(), doc))
+	for id := range w.readers {
+		if !d.isMeantTo(kith.Read, doc, id) {
+			w.keyless = append(w.keyless, id)
+		}
+	}
 	h.writes = append(h.writes, w)
 	return nil
 }
@@ -275,7 +280,7 @@ func (h *history) checkReaders() {
 	})
 	restarted := map[*device]*device{}
 	for _, doc := range h.docs {
-		readers := slices.DeleteFunc(slices.Clone(h.devices), func(d *device) bool { return !hub.mayRead(doc, d.id) })
+		readers := slices.DeleteFunc(slices.Clone(h.devices), func(d *device) bool { return !hub.isMeantTo(kith.Read, doc, d.id) })
 		for _, d := range readers {
 			if restarted[d] == nil {
 				restarted[d] = d.restarted()
@@ -309,7 +314,7 @@ func (h *history) checkReaders() {
 func (h *history) checkLatecomer() {
 	for _, doc := range h.docs {
 		for _, d := range h.devices {
-			if !rig.Sure(d.Check(h.Context(), doc, d.id, kith.Manage)) {
+			if !d.isMeantTo(kith.Manage, doc, d.id) {
 				continue
 			}
 			late := h.device("latecomer")

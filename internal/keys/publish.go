@@ -36,6 +36,9 @@ func (p *pass) publish(identity Identity, target agent.ID, suite authop.Suite) e
 	if _, isGroup := p.view.Group(identity.id); isGroup {
 		places = append(places, identity.id)
 	}
+	if identity, err = p.atGeneration(identity, generation); err != nil {
+		return err
+	}
 	wire := p.ownKey(identity, suite, generation)
 	if k := p.keys[wire.id(agent.ID{}, identity.id)]; k != nil &&
 		slices.ContainsFunc(k.defined, func(op *keyOp) bool { return slices.Contains(places, op.group) }) {
@@ -51,7 +54,7 @@ func (p *pass) publish(identity Identity, target agent.ID, suite authop.Suite) e
 
 // ownKey is [Identity.deviceKey], remembered, since upkeep asks once for each document.
 func (p *pass) ownKey(identity Identity, suite authop.Suite, generation uint64) wireKey {
-	name := ownKeyName{identity.id, suite, generation}
+	name := ownKeyName{identity.id, suite, generation, identity.salt}
 	wire, known := p.ownKeys[name]
 	if !known {
 		wire, _ = identity.deviceKey(suite, generation)
@@ -64,6 +67,7 @@ type ownKeyName struct {
 	id         agent.ID
 	suite      authop.Suite
 	generation uint64
+	salt       Salt
 }
 
 func (p *pass) publishIn(group, author agent.ID, wires ...wireKey) error {
@@ -74,8 +78,8 @@ func (p *pass) publishIn(group, author agent.ID, wires ...wireKey) error {
 	return d.finish()
 }
 
-// ErrNothingToRotate is returned by [Ring.Rotate] for a device that may read nothing.
-var ErrNothingToRotate = errors.New("this device may not read any group, so it has nowhere to publish a key")
+// ErrNothingToRotate is returned by [Ring.Rotate] for a device that may neither read nor write.
+var ErrNothingToRotate = errors.New("this device may not read or write anywhere, so it has no key to replace")
 
 // Rotate retires the device's encryption keys and publishes new ones. Call
 // [Ring.Tend] next, which carries the news to wherever else it is needed.
@@ -90,26 +94,33 @@ func (r *Ring) Rotate(w Writer, now int64) error {
 	if err := p.follow(); err != nil {
 		return err
 	}
-	last := p.generation(r.self.id)
+	last := max(p.generation(r.self.id), p.lastSalted())
 	if last == math.MaxUint64 {
 		return errors.New("this device has published its last possible key: remove it and add a new one")
 	}
 	// With the time in it, a copy of the device that has not heard of an earlier
 	// rotation still retires that one's key.
 	generation := max(last+1, uint64(max(now, 0)))
-	wires := []wireKey{p.ownKey(r.self, authop.X25519, generation)}
+	rotated, err := p.drawSalt(generation)
+	if err != nil {
+		return err
+	}
+	clear(p.current) // Writer keys come from the new salt too.
+	wires := []wireKey{p.ownKey(rotated, authop.X25519, generation)}
 	if r.self.serves(authop.XWing) && len(p.appendLeaves(nil, r.self.id, authop.XWing)) > 0 {
-		wires = append(wires, p.ownKey(r.self, authop.XWing, generation))
+		wires = append(wires, p.ownKey(rotated, authop.XWing, generation))
 	}
 	// Every group that it is in hears of it, so that none is left sealing to the old key.
 	var groups []agent.ID
+	writes := false
 	for _, access := range p.view.Reach(r.self.id, p.query) {
+		writes = writes || access.Rights.Has(capability.Write)
 		if member, direct := p.view.Member(access.Target, r.self.id, p.query); access.Rights.Has(capability.Read) &&
 			(direct && member.Granted.Has(capability.Read) || len(groups) == 0) {
 			groups = append(groups, access.Target)
 		}
 	}
-	if len(groups) == 0 {
+	if len(groups) == 0 && !writes {
 		return ErrNothingToRotate
 	}
 	for _, group := range groups {

@@ -9,7 +9,10 @@ import (
 // shouldRequest reports whether other readers think this device has a key that
 // it lacks, and it has not yet told them all that it knows.
 func (p *pass) shouldRequest(k *key, d diagnosis) bool {
-	if len(d.bad) == 0 && !d.gap {
+	// Nobody shares a key unasked with a reader whom its maker took for expired.
+	// By asking, the reader says that its own clock disagrees too.
+	line := k.lineage()
+	if len(d.bad) == 0 && !d.gap && (line.kind != contentKey || !p.hadExpiredFor(k, p.audienceOf(line), p.self.id)) {
 		return false
 	}
 	blamed := d.blamed()
@@ -68,7 +71,9 @@ func (p *pass) answerRequests(line lineage) error {
 				continue
 			}
 			a := p.audienceOf(line)
-			if a.has(r.asker) && a.has(p.self.id) && p.mayShare(k, a) && leaf.canBeSealedTo() && p.open(k) != nil {
+			if p.behindOn(a) {
+				p.heldBack[line.group] = true
+			} else if a.has(r.asker) && a.has(p.self.id) && p.knowsAsMuch(k, a) && leaf.canBeSealedTo() && p.open(k) != nil {
 				answered[delivery{k, leaf}] = true
 				d.share(k, p.open(k), []*key{leaf})
 			}

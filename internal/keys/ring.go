@@ -26,6 +26,8 @@ type Logs interface {
 	View() *graph.View
 	// Load returns ops that the view holds, with their payloads, in order.
 	Load(ids []authop.ID) ([]*authop.Signed, error)
+	// Salts returns, by generation, all that [Writer.KeepSalt] was given. The ring may change the map.
+	Salts() (map[uint64]Salt, error)
 }
 
 // A Writer also lets a [Ring] add ops. Each must be in the view when the call
@@ -37,6 +39,8 @@ type Writer interface {
 	// Announce adds the [Identity.Announcement] of each root that is wanted, if
 	// the replica has kept one.
 	Announce(wanted func(root agent.ID) bool) error
+	// KeepSalt stores a rotation's randomness together with the ops, and never sends it anywhere.
+	KeepSalt(generation uint64, salt Salt)
 }
 
 // A Ring is one device's knowledge of the key graph. All of it comes from the
@@ -61,6 +65,13 @@ type state struct {
 	tended    int           // ops that upkeep has dealt with
 	wanted    map[*key]bool // keys that reading needed in vain
 	rotatedIn map[agent.ID]bool
+	heldBack  map[agent.ID]bool // groups whose keys upkeep did not share, because of a gap
+
+	// lapses are the removals that are void by accident, and cautious asks as if
+	// they stood. Both are worked out again when lapsesKnown is false.
+	lapses      []graph.Lapse
+	cautious    graph.Query
+	lapsesKnown bool
 
 	// The rest is remembered answers, which hold from goodFrom to before goodUntil.
 	goodFrom, goodUntil int64
@@ -92,6 +103,12 @@ type pass struct {
 	query  graph.Query
 	// identities are those that open keys: the device, any it has borrowed, and anyone.
 	identities []Identity
+	// unasked says that no change by the user led to this pass.
+	unasked bool
+
+	salts    map[uint64]Salt // see ownSalts
+	saltsErr error
+	gaps     []graph.Gap // see behindOn
 }
 
 // begin starts a pass without loading any payload.
@@ -100,7 +117,7 @@ func (r *Ring) begin(logs Logs, now int64, borrowed []Identity) *pass {
 	p.writer, _ = logs.(Writer)
 	p.identities = slices.Concat([]Identity{r.self}, borrowed, []Identity{anyone()})
 	if r.keys == nil || r.scanned > p.view.Len() || r.scanned > 0 && p.view.IDAt(r.scanned-1) != r.lastScanned {
-		r.state = state{index: newIndex(), keyed: map[agent.ID]bool{}, wanted: map[*key]bool{}, rotatedIn: map[agent.ID]bool{}}
+		r.state = state{index: newIndex(), keyed: map[agent.ID]bool{}, wanted: map[*key]bool{}, rotatedIn: map[agent.ID]bool{}, heldBack: map[agent.ID]bool{}}
 		p.forgetAudiences()
 	}
 	if now < r.goodFrom || now >= r.goodUntil {
@@ -136,6 +153,7 @@ func (p *pass) scan() {
 		p.lastScanned = p.view.IDAt(p.scanned - 1)
 	}
 	if authChanged {
+		p.lapsesKnown = false
 		p.forgetAudiences()
 	}
 }
@@ -144,6 +162,11 @@ func (p *pass) scan() {
 func (p *pass) follow() error {
 	const opsPerLoad = 64
 	p.scan()
+	if !p.lapsesKnown {
+		p.lapses, p.cautious, p.lapsesKnown = p.view.Lapses(), p.view.WithoutLapses(graph.Query{}), true
+	}
+	p.cautious.Context = p.query.Context
+	p.query = p.cautious
 	for len(p.unloaded) > 0 {
 		ops, err := p.source.Load(p.unloaded[:min(len(p.unloaded), opsPerLoad)])
 		if err != nil {

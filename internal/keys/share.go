@@ -22,9 +22,13 @@ func (p *pass) shareLineage(line lineage) error {
 		return nil
 	}
 	a := p.audienceOf(line)
+	if p.behindOn(a) {
+		p.heldBack[line.group] = true
+		return nil
+	}
 	author := p.author(a)
 	if author.IsZero() {
-		return nil
+		return p.shareWriterKeys(line, a)
 	}
 	// A clean key that everyone has can pass on all the others, at one seal each.
 	anchor := p.cleanKey(line, a, func(k *key) bool { return p.open(k) != nil })
@@ -35,11 +39,18 @@ func (p *pass) shareLineage(line lineage) error {
 	d := p.newDraft(line.group, author)
 	shared := map[*key]bool{}
 	for _, k := range slices.Backward(queue) {
-		if done[k] || shared[k] || !p.mayShare(k, a) {
+		if done[k] || shared[k] || !p.knowsAsMuch(k, a) {
 			continue
 		}
 		opened := p.open(k)
 		if opened == nil {
+			continue
+		}
+		if madeAfterExpiry(k, a) {
+			// No member key or subtree will do, since those hold the grantee too.
+			if line.kind == contentKey {
+				d.share(k, opened, p.missingAtItsTime(k, a))
+			}
 			continue
 		}
 		if anchor != nil && k != anchor {

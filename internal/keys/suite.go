@@ -20,6 +20,7 @@ const (
 	labelKeyID      = "kith v1 key id"
 	labelPrivate    = "kith v1 private key"
 	labelSeed       = "kith v1 device seed"
+	labelRotated    = "kith v1 rotated seed"
 	labelDevice     = "kith v1 device key"
 	labelWriter     = "kith v1 writer key"
 	labelSeal       = "kith v1 seal"

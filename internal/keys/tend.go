@@ -2,10 +2,12 @@ package keys
 
 import (
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 )
 
@@ -19,6 +21,7 @@ import (
 // Where no group guards content, it loads nothing and adds nothing.
 func (r *Ring) Tend(w Writer, now int64, borrowed ...Identity) error {
 	p := r.begin(w, now, borrowed)
+	p.unasked = true
 	return p.tendFrom(p.tended)
 }
 
@@ -42,7 +45,7 @@ func (p *pass) tendFrom(first int) error {
 		p.tended = p.scanned
 	}
 	clear(p.wanted)
-	return nil
+	return p.saltsErr
 }
 
 // own returns the device and the identities that it has borrowed.
@@ -97,7 +100,7 @@ func (p *pass) tendLineage(line lineage, spoiled bool) error {
 	return p.requestKeys(line)
 }
 
-// affected returns the groups and documents that this device may read and whose
+// affected returns the groups and documents that this device may read or write and whose
 // keys may need work, and those in which it has itself removed someone or rotated.
 func (p *pass) affected(first int) (groups []agent.ID, spoiled map[agent.ID]bool) {
 	own := p.own()
@@ -115,8 +118,15 @@ func (p *pass) affected(first int) (groups []agent.ID, spoiled map[agent.ID]bool
 	for k := range p.wanted {
 		changed = append(changed, k.group)
 	}
+	if p.unasked {
+		changed = append(changed, slices.SortedFunc(maps.Keys(p.heldBack), agent.ID.Compare)...)
+		clear(p.heldBack)
+	}
 	return slices.DeleteFunc(p.view.Above(changed...), func(group agent.ID) bool {
 		info, _ := p.view.Group(group)
+		if info.Kind == authop.Document && p.view.Holds(group, p.self.id, capability.Write, p.query) {
+			return false
+		}
 		return !p.keyed[group] && info.Kind != authop.Document ||
 			!slices.ContainsFunc(own, func(id agent.ID) bool { return p.mayRead(group, id) })
 	}), spoiled

@@ -15,6 +15,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/store/memory"
 )
@@ -69,10 +70,12 @@ func (w *world) deviceOf(name string, signer agent.Signer, options ...kith.Optio
 	return d
 }
 
-// restarted returns a replica with the device's key and ops, and nothing else.
+// restarted returns a replica with the device's key, ops and salts, and nothing else.
 func (d *device) restarted() *device {
 	again := d.w.deviceOf(d.name, d.key)
 	d.w.devices = d.w.devices[:len(d.w.devices)-1]
+	tx := rig.Sure(again.Store().Begin(d.Ctx))
+	d.w.check(tx.Commit(d.Ctx, nil, rig.Sure(d.Store().Entries(d.Ctx, "keys/salts/"+d.id.String()))))
 	again.take(d.ops())
 	return again
 }
@@ -153,6 +156,14 @@ func (w *world) settle(devices ...*device) {
 
 func (d *device) mayRead(doc, id kith.ID) bool {
 	return rig.Sure(d.Check(d.w.Context(), doc, id, kith.Read, kith.TimeOnly()))
+}
+
+// isMeantTo is a check in which a removal that is void only by accident counts.
+func (d *device) isMeantTo(right kith.Right, doc, id kith.ID) (holds bool) {
+	d.Look(func(view *graph.View) {
+		holds = view.Holds(doc, id, right, view.WithoutLapses(share.Query(d.Now().Unix())))
+	})
+	return holds
 }
 
 // reads checks that the device opens these entries, in any order, and no others.

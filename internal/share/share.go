@@ -4,8 +4,8 @@
 // A peer may be sent, for each target that it may pull, all three of that
 // target's logs, and the auth and key logs of every agent that was ever granted
 // anything below it. Cut and void grants count, because what stands in the
-// target can turn on them. Where it may no longer pull, it may be sent the op
-// that cut it off, with what that op depends on.
+// target can turn on them. Where it may no longer pull, it may be sent the ops
+// that cut it off, and the work done there through a group that it manages.
 //
 // Whatever an op in such a set depends on is in the set too.
 package share
@@ -58,8 +58,11 @@ type Offer struct {
 
 	ops bitset.Set
 	// logs holds the groups whose logs are offered, and whether that includes content.
-	logs     map[agent.ID]bool
-	cutoffs  []int
+	logs map[agent.ID]bool
+	// singles holds the ops that are offered without the rest of their logs.
+	singles []int
+	// left holds the groups in which new work may have to join the singles.
+	left     map[agent.ID]bool
 	stranger bool
 
 	// The offer covers so many ops, and is right for times from since and before until.
@@ -89,8 +92,8 @@ func (o *Offer) Stranger() bool { return o.stranger }
 func (o *Offer) Update(v *graph.View, now int64) {
 	again := now < o.since || now >= o.until
 	for i := o.length; i < v.Len() && !again; i++ {
-		_, log := v.LogAt(i)
-		again = log == authop.AuthLog
+		group, log := v.LogAt(i)
+		again = log == authop.AuthLog || log == authop.ContentLog && o.left[group]
 	}
 	if again {
 		o.survey(v, now)
@@ -106,7 +109,7 @@ func (o *Offer) Update(v *graph.View, now int64) {
 
 // survey finds afresh which logs are on offer, and offers what those that are new to it hold.
 func (o *Offer) survey(v *graph.View, now int64) {
-	targets, cutoffs := o.rights(v, Query(now))
+	targets, singles := o.rights(v, Query(now))
 	logs := make(map[agent.ID]bool, len(targets))
 	for _, id := range v.GroupsBelow(targets...) {
 		logs[id] = false
@@ -115,7 +118,7 @@ func (o *Offer) survey(v *graph.View, now int64) {
 		logs[id] = true
 	}
 
-	shrunk := !slices.Equal(cutoffs, o.cutoffs)
+	shrunk := !slices.Equal(singles, o.singles)
 	for id, hadContent := range o.logs {
 		content, ok := logs[id]
 		shrunk = shrunk || !ok || hadContent && !content
@@ -123,7 +126,7 @@ func (o *Offer) survey(v *graph.View, now int64) {
 	if shrunk {
 		o.ops.Clear()
 		clear(o.logs)
-		o.add(v.WithDependencies(cutoffs))
+		o.add(v.WithDependencies(singles))
 	}
 	for id, content := range logs {
 		hadContent, had := o.logs[id]
@@ -138,11 +141,12 @@ func (o *Offer) survey(v *graph.View, now int64) {
 	if !o.shown.IsZero() {
 		o.add(v.WithDependencies(v.Log(o.shown, authop.AuthLog)))
 	}
-	o.logs, o.cutoffs, o.since, o.until = logs, cutoffs, now, v.SteadyUntil(now)
+	o.logs, o.singles, o.since, o.until = logs, singles, now, v.SteadyUntil(now)
 }
 
-// rights returns the targets that the peer may pull, and the ops that cut it off from others.
-func (o *Offer) rights(v *graph.View, q graph.Query) (targets []agent.ID, cutoffs []int) {
+// rights returns the targets that the peer may pull, and the ops that it may have of others.
+func (o *Offer) rights(v *graph.View, q graph.Query) (targets []agent.ID, singles []int) {
+	o.left = map[agent.ID]bool{}
 	for _, key := range o.keys {
 		if _, isGroup := v.Group(key); isGroup {
 			targets = append(targets, key)
@@ -150,13 +154,17 @@ func (o *Offer) rights(v *graph.View, q graph.Query) (targets []agent.ID, cutoff
 		for _, access := range v.Reach(key, q) {
 			targets = append(targets, access.Target)
 		}
-		cutoffs = append(cutoffs, v.Cutoffs(key, q)...)
+		work, left := v.WorkLeftBehind(key, q)
+		singles = slices.Concat(singles, v.Cutoffs(key, q), work)
+		for _, group := range left {
+			o.left[group] = true
+		}
 	}
-	o.stranger = len(targets)+len(cutoffs) == 0 && !slices.ContainsFunc(o.keys, func(key agent.ID) bool { return len(v.Above(key)) > 1 })
+	o.stranger = len(targets)+len(singles) == 0 && !slices.ContainsFunc(o.keys, func(key agent.ID) bool { return len(v.Above(key)) > 1 })
 	if o.only {
 		below := v.GroupsBelow(o.wanted...)
 		targets = slices.DeleteFunc(targets, func(id agent.ID) bool { return !slices.Contains(o.wanted, id) })
-		cutoffs = slices.DeleteFunc(cutoffs, func(i int) bool {
+		singles = slices.DeleteFunc(singles, func(i int) bool {
 			group, _ := v.LogAt(i)
 			return !slices.Contains(below, group)
 		})
@@ -166,7 +174,7 @@ func (o *Offer) rights(v *graph.View, q graph.Query) (targets []agent.ID, cutoff
 			targets = append(targets, id)
 		}
 	}
-	return targets, cutoffs
+	return targets, singles
 }
 
 func (o *Offer) add(indexes []int) {

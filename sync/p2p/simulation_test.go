@@ -338,6 +338,10 @@ func mayBeSent(v *graph.View, peer agent.ID) map[authop.ID]bool {
 		}) {
 			past = append(past, op.ID)
 		}
+		// A vouch for such an op is why it stands, or is final.
+		if op.Action == authop.Vouch && slices.ContainsFunc(op.Ops, func(id authop.ID) bool { return slices.Contains(past, id) }) {
+			past = append(past, op.ID)
+		}
 	}
 	for seen := map[authop.ID]bool{}; len(past) > 0; past = past[1:] {
 		if op, _ := v.Op(past[0]); !seen[op.ID] {

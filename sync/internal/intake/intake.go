@@ -48,18 +48,20 @@ type Intake struct {
 	// pushed says that the peer has sent more than its introduction.
 	pushed bool
 	// grants are those taken whose subject's history may still be refused.
-	grants   map[grant]bool
-	aside    []asideOp
-	asideLen int
-	dropped  error
+	grants map[grant]bool
+	aside  []asideOp
+	// asideBytes counts those of content under true, and all others under false.
+	asideBytes map[bool]int
+	dropped    error
+	refused    []authop.ID
+	// removals holds those taken on this stream, and needed the ops that they wait for.
+	removals, needed map[authop.ID]bool
 }
 
 type grant struct{ group, author, subject agent.ID }
 
 type asideOp struct {
-	group        agent.ID
-	data         []byte
-	weight       int
+	op           *authop.Signed
 	introduction bool
 	reason       error
 }
@@ -68,7 +70,10 @@ type asideOp struct {
 func New(replica *kith.Replica, policy Policy, account *Account, keys ...agent.ID) *Intake {
 	policy.Quota = cmp.Or(policy.Quota, DefaultQuota)
 	policy.GuestQuota = cmp.Or(policy.GuestQuota, DefaultGuestQuota)
-	return &Intake{replica: replica, policy: policy, keys: keys, account: account, grants: map[grant]bool{}}
+	return &Intake{
+		replica: replica, policy: policy, keys: keys, account: account, grants: map[grant]bool{},
+		asideBytes: map[bool]int{}, removals: map[authop.ID]bool{}, needed: map[authop.ID]bool{},
+	}
 }
 
 // Take ingests ops under the policy. The report's IDs also list earlier ops that
@@ -100,11 +105,17 @@ func (in *Intake) Refusal() error {
 	return in.dropped
 }
 
+// Refused returns the first ops that were left out. Some may have been taken since.
+func (in *Intake) Refused() []authop.ID { return in.refused }
+
 func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
 	if err := in.account.load(ctx); err != nil {
 		return kith.Report{}, err
 	}
 	report, err := in.ingest(ctx, ops, introduction)
+	if err == nil {
+		err = in.noteNeeds(ctx, ops, report.IDs)
+	}
 	// The ops that show a right to store can come after those that need it.
 	for err == nil && len(in.aside) > 0 {
 		var due [][]byte
@@ -130,12 +141,15 @@ func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (ki
 func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
 	j := in.newJudge()
 	return in.replica.Ingest(ctx, in.keys[0].String(), ops, kith.Filter(func(v *graph.View, op *authop.Signed) error {
-		cost, err := j.price(v, op.Group, weigh(op), introduction)
+		cost, err := j.price(v, op, introduction)
 		if err != nil {
-			in.setAside(asideOp{op.Group, op.Bytes, weigh(op), introduction, err})
+			in.setAside(asideOp{op, introduction, err})
 			return err
 		}
 		in.account.charge(cost)
+		if takesRightsAway(op.Action) && len(in.removals) < maxNoted {
+			in.removals[op.ID] = true
+		}
 		if op.Action.IsGrant() && j.guest {
 			in.grants[grant{op.Group, op.Author, op.Subject}] = true
 		}
@@ -153,23 +167,33 @@ func weigh(op *authop.Signed) int {
 	return len(op.Bytes) + values*valueWeight
 }
 
-func (in *Intake) setAside(op asideOp) {
-	if in.asideLen+len(op.data) > maxSetAside {
-		in.dropped = op.reason
+func isContent(op *authop.Signed) bool { return op.Action.Log() == authop.ContentLog }
+
+func (in *Intake) setAside(aside asideOp) {
+	if len(in.refused) < maxNoted && !aside.introduction {
+		in.refused = append(in.refused, aside.op.ID)
+	}
+	if in.asideBytes[isContent(aside.op)]+weigh(aside.op) > maxSetAside {
+		in.dropped = aside.reason
 		return
 	}
-	op.data = bytes.Clone(op.data)
-	in.aside, in.asideLen = append(in.aside, op), in.asideLen+len(op.data)
+	// Decoded again from a copy, so that it does not keep its whole frame in memory.
+	if own, err := authop.Decode(bytes.Clone(aside.op.Bytes)); err == nil {
+		aside.op = own
+	}
+	in.aside = append(in.aside, aside)
+	in.asideBytes[isContent(aside.op)] += weigh(aside.op)
 }
 
 // reconsider takes back the ops set aside that would now be stored.
 func (in *Intake) reconsider(ctx context.Context) (due [][]byte, err error) {
 	j := in.newJudge()
 	err = in.replica.Inspect(ctx, func(v *graph.View) error {
-		in.aside = slices.DeleteFunc(in.aside, func(op asideOp) bool {
-			_, refusal := j.price(v, op.group, op.weight, op.introduction)
+		in.aside = slices.DeleteFunc(in.aside, func(aside asideOp) bool {
+			_, refusal := j.price(v, aside.op, aside.introduction)
 			if refusal == nil {
-				due, in.asideLen = append(due, op.data), in.asideLen-len(op.data)
+				due = append(due, aside.op.Bytes)
+				in.asideBytes[isContent(aside.op)] -= weigh(aside.op)
 			}
 			return refusal == nil
 		})

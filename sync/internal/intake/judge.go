@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/share"
@@ -26,8 +27,9 @@ type groupVerdict struct{ known, former bool }
 
 func (in *Intake) newJudge() *judge { return &judge{Intake: in, now: in.replica.Now().Unix()} }
 
-// price returns what storing an op of a group costs the peer, or why it is refused.
-func (j *judge) price(v *graph.View, group agent.ID, size int, introduction bool) (cost usage, err error) {
+// price returns what storing an op costs the peer, or why it is refused.
+func (j *judge) price(v *graph.View, op *authop.Signed, introduction bool) (cost usage, err error) {
+	group, size := op.Group, weigh(op)
 	if j.groups == nil {
 		j.survey(v)
 	}
@@ -51,9 +53,18 @@ func (j *judge) price(v *graph.View, group agent.ID, size int, introduction bool
 	}
 	used, _ := j.account.used()
 	if after := used.plus(cost); cost.total > 0 && after.total > j.policy.Quota || cost.guest > 0 && after.guest > j.policy.GuestQuota {
-		return cost, ErrQuota
+		return j.priceFromReserve(v, op, used)
 	}
 	return cost, nil
+}
+
+func (j *judge) priceFromReserve(v *graph.View, op *authop.Signed, used usage) (usage, error) {
+	cost := usage{reserve: int64(weigh(op))}
+	// What a removal depends on may lie in another group, such as a new member's own.
+	if (j.above[op.Group] || j.needed[op.ID]) && j.isUrgent(v, op) && used.reserve+cost.reserve <= maxReserve {
+		return cost, nil
+	}
+	return usage{}, ErrQuota
 }
 
 func (j *judge) survey(v *graph.View) {

@@ -99,3 +99,23 @@ func Extend(s *reconcile.Summary, f Frame, limit int) error {
 	}
 	return nil
 }
+
+// JoinTags puts tags end to end, for a field of a message.
+func JoinTags(tags []reconcile.Tag) (joined []byte) {
+	for _, tag := range tags {
+		joined = binary.BigEndian.AppendUint64(joined, uint64(tag))
+	}
+	return joined
+}
+
+// SplitTags reads what [JoinTags] wrote, as a set.
+func SplitTags(joined []byte) (map[reconcile.Tag]bool, error) {
+	if len(joined)%tagSize != 0 {
+		return nil, malformed("a list of tags that is cut short")
+	}
+	tags := map[reconcile.Tag]bool{}
+	for tag := range slices.Chunk(joined, tagSize) {
+		tags[reconcile.Tag(binary.BigEndian.Uint64(tag))] = true
+	}
+	return tags, nil
+}

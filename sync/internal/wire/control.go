@@ -24,6 +24,8 @@ type Hello struct {
 	Keys list[Key] `cbor:"4,keyasint,omitempty"`
 	// Wanted are ids of targets that anyone may pull.
 	Wanted list[[]byte] `cbor:"5,keyasint,omitempty"`
+	// Receipts asks the listener to confirm live updates.
+	Receipts bool `cbor:"6,keyasint,omitempty"`
 }
 
 // A list is looked over before room is made for it.
@@ -50,6 +52,8 @@ type Welcome struct {
 	Resumed bool `cbor:"1,keyasint,omitempty"`
 	// Person is a salted hash of the id of the listener's person.
 	Person []byte `cbor:"2,keyasint,omitempty"`
+	// Receipts says that the listener will confirm live updates, as it was asked to.
+	Receipts bool `cbor:"3,keyasint,omitempty"`
 }
 
 // Step says what the tags or symbols of a turn mean.
@@ -76,6 +80,17 @@ type End struct {
 	Refused Code `cbor:"2,keyasint,omitempty"`
 	// Person, from the dialer, is the id behind the hash in the welcome. It asks for that group's history.
 	Person []byte `cbor:"3,keyasint,omitempty"`
+	// Unkept goes with Refused, and holds the tags of the first ops that were left out.
+	Unkept []byte `cbor:"4,keyasint,omitempty"`
+}
+
+// Receipt tells a live dialer what has become of its ops.
+type Receipt struct {
+	// Ops counts those that have come on this stream. All are stored, or else refused.
+	Ops uint64 `cbor:"0,keyasint"`
+	// Refused and Unkept are as in an [End].
+	Refused Code   `cbor:"1,keyasint,omitempty"`
+	Unkept  []byte `cbor:"2,keyasint,omitempty"`
 }
 
 // Stop ends a stream early. It has a code and no text, so it can tell a
@@ -120,6 +135,7 @@ type Message interface{ kind() Kind }
 func (*Hello) kind() Kind   { return KindHello }
 func (*Welcome) kind() Kind { return KindWelcome }
 func (*End) kind() Kind     { return KindEnd }
+func (*Receipt) kind() Kind { return KindReceipt }
 func (*Stop) kind() Kind    { return KindStop }
 
 // Encode makes the frame for a message.

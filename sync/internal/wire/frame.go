@@ -23,9 +23,10 @@ const (
 	KindEnd
 	KindStop
 	KindPing
+	KindReceipt
 )
 
-var kindNames = [...]string{"", "hello", "welcome", "ops", "tags", "symbols", "end", "stop", "ping"}
+var kindNames = [...]string{"", "hello", "welcome", "ops", "tags", "symbols", "end", "stop", "ping", "receipt"}
 
 func (k Kind) String() string {
 	if k == 0 || int(k) >= len(kindNames) {
@@ -67,7 +68,7 @@ func Read(r *bufio.Reader) (f Frame, size int, err error) {
 		limit = MaxFrame
 	case KindTags, KindSymbols:
 		limit = FrameTarget
-	case KindHello, KindWelcome, KindEnd, KindStop:
+	case KindHello, KindWelcome, KindEnd, KindStop, KindReceipt:
 	case KindPing:
 		limit = 0
 	default:

@@ -11,6 +11,8 @@ const (
 	MaxKeys = 8
 	// MaxWanted bounds the public targets that a dialer may ask for.
 	MaxWanted = 1024
+	// MaxUnkept bounds the refused ops that a listener names.
+	MaxUnkept = 4096
 
 	maxControlFrame = 64 << 10
 	// An op holds a signature at the least.

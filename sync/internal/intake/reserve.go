@@ -1,0 +1,63 @@
+package intake
+
+import (
+	"context"
+	"slices"
+
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
+)
+
+// A full quota must not keep a removal from the node, or the removed member would
+// go on being sent new content. So each peer has a reserve beyond its quota. It
+// pays for removals, for the keys that are made with them, and for the earlier ops
+// that those depend on. Nothing else can use it up.
+
+// takesRightsAway reports whether an op can shut someone out.
+func takesRightsAway(action authop.Action) bool {
+	return action.IsRemoval() || action == authop.Consent || action == authop.Vouch
+}
+
+// isUrgent reports whether an op may draw on the reserve.
+func (in *Intake) isUrgent(v *graph.View, op *authop.Signed) bool {
+	if takesRightsAway(op.Action) || in.needed[op.ID] {
+		return true
+	}
+	// The view may lack a removal that came in the same batch.
+	return op.Action == authop.Keys && slices.ContainsFunc(op.Heads, func(head authop.ID) bool {
+		index, held := v.Index(head)
+		return in.removals[head] || held && takesRightsAway(v.ActionAt(index))
+	})
+}
+
+// noteNeeds marks the refused ops that an urgent one among ops is waiting for.
+func (in *Intake) noteNeeds(ctx context.Context, ops [][]byte, ids []authop.ID) error {
+	if in.asideBytes[false] == 0 {
+		return nil
+	}
+	wanted := map[authop.ID]bool{}
+	err := in.replica.Inspect(ctx, func(v *graph.View) error {
+		above := v.Above(in.keys...)
+		for i, id := range ids {
+			if _, admitted := v.Index(id); admitted || id.IsZero() {
+				continue
+			}
+			if op, err := authop.Decode(ops[i]); err == nil && in.isUrgent(v, op) && slices.Contains(above, op.Group) {
+				for _, dependency := range op.Dependencies() {
+					wanted[dependency] = true
+				}
+			}
+		}
+		return nil
+	})
+	// They came in causal order, so one pass from the end finds all.
+	for _, aside := range slices.Backward(in.aside) {
+		if wanted[aside.op.ID] {
+			in.needed[aside.op.ID] = true
+			for _, dependency := range aside.op.Dependencies() {
+				wanted[dependency] = true
+			}
+		}
+	}
+	return err
+}
