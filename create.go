@@ -91,8 +91,5 @@ func (b *Batch) chooseManager(c *creation) error {
 		return nil
 	}
 	c.manager = b.r.Self()
-	if b.view().Rights(c.manager, b.r.Device(), b.query()) == None && b.view().Rights(c.manager, b.signer.ID(), b.query()) == None {
-		return fmt.Errorf("%w: this device does not act for %s: it has yet to join by a device link, or was removed", ErrDenied, c.manager)
-	}
-	return nil
+	return b.requirePerson()
 }

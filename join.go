@@ -77,10 +77,12 @@ func (r *Replica) Join(ctx context.Context, link Link) (Rights, error) {
 		if err := knownGroup(b.view(), link.Target); err != nil {
 			return None, err
 		}
+		err := b.requirePerson()
 		if link.Device {
-			if err := b.actFor(link.Target); err != nil {
-				return None, err
-			}
+			err = b.actFor(link.Target)
+		}
+		if err != nil {
+			return None, err
 		}
 		if err := b.enter(link, newcomer); err != nil {
 			return None, err

@@ -49,3 +49,12 @@ func (b *Batch) actFor(person ID) error {
 	}
 	return nil
 }
+
+// requirePerson fails unless the device, or the batch's signer, holds something on its person.
+func (b *Batch) requirePerson() error {
+	view, person := b.view(), b.r.Self()
+	if view.Rights(person, b.r.Device(), b.query()) == None && view.Rights(person, b.signer.ID(), b.query()) == None {
+		return fmt.Errorf("%w: this device does not act for %s: it has yet to join by a device link, or was removed", ErrDenied, person)
+	}
+	return nil
+}
