@@ -30,11 +30,14 @@ type serving struct {
 	// tasks is waited for before the node closes. An error from one stops the node.
 	tasks *errgroup.Group
 	ready serveReady
+	// publicWS says that other machines may be able to reach the WebSocket.
+	publicWS bool
 }
 
 type serveReady struct {
 	Addrs []string `json:"addrs"`
 	HTTP  string   `json:"http,omitempty"`
+	WS    string   `json:"ws,omitempty"`
 }
 
 type serveFlags struct {
@@ -55,11 +58,15 @@ pull, and new ops pass on at once. The node also stays connected to its
 remembered peers. Every other command works on the same home meanwhile.
 
 Without --listen only this machine can connect. Give a node pull on a group and
-it keeps that group and its documents for the members, without reading them.`,
+it keeps that group and its documents for the members, without reading them.
+
+With --http, peers and browsers can also sync over a WebSocket on that port.
+Behind a proxy, give --http-url and the node prints its public wss:// address.`,
 		Example: `  kith serve --listen :4740
   kith serve --listen :4740 --allow staff --relay
   kith serve --via /dns/kith.example.org/tcp/4740/p2p/12D3KooW…
-  kith serve --http 8080`,
+  kith serve --http 8080
+  kith serve --http 8080 --http-url https://kith.example.org --http-proxy 127.0.0.1`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := f.http.check(cmd); err != nil {
 				return err
@@ -117,11 +124,11 @@ func (e *env) serve(ctx context.Context, f *serveFlags) error {
 		err = e.serveHTTP(running, &f.http, s)
 	}
 	if err == nil {
-		err = e.announce(s.ready, len(f.config.Listen)+len(f.config.Via) == 0)
+		err = e.announce(s.ready, len(f.config.Listen)+len(f.config.Via) == 0 && !s.publicWS)
 	}
 	if err == nil {
 		log.Info("serving", "device", replica.Device().String())
-		if len(config.Sync.Allow) == 0 && slices.ContainsFunc(s.ready.Addrs, beyondLoopback) {
+		if len(config.Sync.Allow) == 0 && (s.publicWS || slices.ContainsFunc(s.ready.Addrs, beyondLoopback)) {
 			log.Warn("anybody who can connect may store groups here; --allow GROUP limits that")
 		}
 		node.KeepRemembered()
@@ -188,6 +195,9 @@ func (e *env) nodeConfig(ctx context.Context, f *serveFlags) (config p2p.Config,
 func (e *env) announce(ready serveReady, localOnly bool) error {
 	return e.print(ready, func(w io.Writer) {
 		fmt.Fprintf(w, "Serving at:\n  %s\n", strings.Join(ready.Addrs, "\n  "))
+		if ready.WS != "" {
+			fmt.Fprintf(w, "  %s\n", ready.WS)
+		}
 		if ready.HTTP != "" {
 			fmt.Fprintf(w, "  %s\n", ready.HTTP)
 		}

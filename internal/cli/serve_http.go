@@ -17,6 +17,7 @@ import (
 
 type httpFlags struct {
 	address, certFile, keyFile string
+	wsURL                      string
 	proxies, chains            []string
 	config                     server.Config
 	repos                      repoFlags
@@ -24,8 +25,9 @@ type httpFlags struct {
 
 func (f *httpFlags) addTo(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.address, "http", "", "also serve the signed HTTP API at this `address`: PORT (this machine only), :PORT or HOST:PORT")
+	flags.StringVar(&f.address, "http", "", "also serve the signed HTTP API, and sync over WebSocket, at this `address`: PORT (this machine only), :PORT or HOST:PORT")
 	flags.StringArrayVar(&f.config.URLs, "http-url", nil, "the `URL` that callers use, if it has a name or a proxy stands between")
+	flags.StringVar(&f.wsURL, "ws-url", "", "the `URL` that a proxy passes on to "+wsPath+", if it is not --http-url and then "+wsPath)
 	flags.StringVar(&f.certFile, "http-cert", "", "serve HTTPS with the PEM certificate chain in this `file`")
 	flags.StringVar(&f.keyFile, "http-key", "", "the PEM `file` of that certificate's key")
 	flags.StringArrayVar(&f.config.WebOrigins, "http-origin", nil, "let the scripts of this `site` call the API, or * for any")
@@ -37,7 +39,7 @@ func (f *httpFlags) addTo(cmd *cobra.Command) {
 
 // check refuses flags that would do nothing.
 func (f *httpFlags) check(cmd *cobra.Command) error {
-	for _, name := range []string{"repo", "http", "http-url", "http-cert", "http-key", "http-origin", "http-proxy", "http-rate", "rpc"} {
+	for _, name := range []string{"repo", "http", "http-url", "ws-url", "http-cert", "http-key", "http-origin", "http-proxy", "http-rate", "rpc"} {
 		if f.address == "" && cmd.Flags().Changed(name) {
 			return hint.With(fmt.Errorf("--%s needs an address for the HTTP API", name), "add one, such as --http 8080")
 		}
@@ -75,6 +77,9 @@ func (e *env) serveHTTP(ctx context.Context, f *httpFlags, s *serving) error {
 		s.ready.HTTP = strings.TrimSuffix(config.URLs[0], "/")
 	case bound.IP.IsUnspecified():
 		s.ready.HTTP = fmt.Sprintf("%s://127.0.0.1:%d", scheme, bound.Port)
+	}
+	if err := s.serveWS(ctx, f, api, bound); err != nil {
+		return errors.Join(err, listener.Close())
 	}
 	s.log.Info("serving HTTP", "address", bound.String())
 	if scheme == "http" && !bound.IP.IsLoopback() && !strings.HasPrefix(s.ready.HTTP, "https:") {

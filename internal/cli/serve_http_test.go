@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"encoding/pem"
 	"io"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
@@ -13,7 +14,9 @@ import (
 	"testing"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/server/api"
+	"github.com/kith/kith/sync/ws"
 )
 
 func TestServeHTTPS(t *testing.T) {
@@ -54,6 +57,11 @@ func TestServeHTTPS(t *testing.T) {
 	if err != nil || id != key.ID() || !strings.HasPrefix(ready.HTTP, "https://") {
 		t.Errorf("%s answered %s, %v", ready.HTTP, id, err)
 	}
+	dialer := ws.NewDialer(rig.New(t).Replica, ws.Config{TLS: lender.Client().Transport.(*http.Transport).TLSClientConfig})
+	if _, err := dialer.Sync(ctx, ready.WS); err != nil || !strings.HasPrefix(ready.WS, "wss://") {
+		t.Errorf("%s answered %v", ready.WS, err)
+	}
+	rig.Must(t, dialer.Close())
 	if stop(); <-status != exitDone {
 		t.Error("the node did not stop cleanly")
 	}

@@ -25,7 +25,8 @@ func init() {
 var scriptNodes sync.Map
 
 // serve VAR ARG...: starts a node on the current home, on loopback unless told
-// where. It sets VAR to the node's last address and VAR_HTTP to its URL, and logs to the file VAR.log.
+// where. It sets VAR to the node's last libp2p address, VAR_HTTP to its URL and
+// VAR_WS to its WebSocket address, and logs to the file VAR.log.
 func scriptServe(ts *testscript.TestScript, negated bool, args []string) {
 	if negated || len(args) < 1 {
 		ts.Fatalf("usage: serve VAR ARG...")
@@ -59,6 +60,7 @@ func scriptServe(ts *testscript.TestScript, negated bool, args []string) {
 	}
 	ts.Setenv(args[0], ready.Addrs[len(ready.Addrs)-1])
 	ts.Setenv(args[0]+"_HTTP", ready.HTTP)
+	ts.Setenv(args[0]+"_WS", ready.WS)
 }
 
 // unserve VAR: sends the node SIGTERM, after which it must exit with status 0.
