@@ -23,8 +23,6 @@ const (
 	// maxUpgradeAnswer bounds what a dialer reads before the WebSocket is open:
 	// the TLS handshake and the HTTP headers.
 	maxUpgradeAnswer = 256 << 10
-	// maxQueuedMessages bounds what a browser has delivered and Go has not yet taken.
-	maxQueuedMessages = 1024
 )
 
 // Time.

@@ -5,6 +5,10 @@ import (
 	"syscall/js"
 )
 
+// maxQueuedMessages bounds what the host has delivered and Go has not yet taken.
+// Go takes each before the host runs again, unless the handshake is waiting for a signature.
+const maxQueuedMessages = 1024
+
 // A hostSocket is a WebSocket object of the JavaScript host. The host waits for
 // each event's callback to return, so none of them may block.
 type hostSocket struct {
