@@ -73,17 +73,20 @@ func (e *env) gitName(ctx context.Context, id agent.ID) string {
 // ownProgram returns a path for git to run kith by. One found on the PATH is
 // preferred, as it may be a link that outlasts upgrades.
 func ownProgram() (string, error) {
-	program, err := os.Executable()
-	if err != nil {
-		return "", err
+	if onPath, err := exec.LookPath("kith"); err == nil && isOwnProgram(onPath) {
+		return filepath.Abs(onPath)
 	}
-	if onPath, err := exec.LookPath("kith"); err == nil {
-		found, _ := os.Stat(onPath)
-		if running, err := os.Stat(program); err == nil && os.SameFile(found, running) {
-			return filepath.Abs(onPath)
-		}
-	}
-	return program, nil
+	return os.Executable()
+}
+
+// isOwnProgram reports whether a path, or a name on the PATH, leads to the running program.
+func isOwnProgram(name string) bool {
+	// What cannot be found gives a nil FileInfo, which is the same as no file.
+	named, _ := exec.LookPath(name)
+	running, _ := os.Executable()
+	namedFile, _ := os.Stat(named)
+	runningFile, _ := os.Stat(running)
+	return os.SameFile(namedFile, runningFile)
 }
 
 func newGitInitCommand(e *env) *cobra.Command {
@@ -115,6 +118,9 @@ left alone if it already names a key here, and else set to your own.`,
 					return err
 				}
 				written[setting[0]] = setting[1]
+			}
+			if err := checkGitSettings(ctx, settings); err != nil {
+				return err
 			}
 			return e.print(map[string]any{"signer": e.named(signer), "config": written}, func(w io.Writer) {
 				how := "git commit -S"
@@ -164,6 +170,40 @@ func (e *env) gitSettings(ctx context.Context, args []string, group string) (set
 	return settings, key.ID, nil
 }
 
+// checkGitSettings finds a line that git reads after ours: a later one in the
+// same file, or one from an include, a work tree or the environment.
+func checkGitSettings(ctx context.Context, wanted [][2]string) error {
+	inForce, err := gitsign.Repo{}.Settings(ctx)
+	if err != nil {
+		return err
+	}
+	for _, setting := range wanted {
+		if found := inForce[setting[0]]; found.Value != setting[1] {
+			return hint.With(fmt.Errorf("%s is set, but git goes by %s = %q (%s)", setting[0], found.Key, found.Value, found.Origin),
+				"remove %s there, and run kith git init again", found.Key)
+		}
+	}
+	return nil
+}
+
+// warnUnlessGitRunsKith only warns, since the program may be a script that calls Kith.
+func (e *env) warnUnlessGitRunsKith(ctx context.Context) error {
+	inForce, err := gitsign.Repo{}.Settings(ctx)
+	if err != nil {
+		return err
+	}
+	format, program := inForce["gpg.format"], inForce["gpg.program"]
+	switch {
+	case format.Value != "" && format.Value != "openpgp":
+		e.warn("git does not sign with Kith here: gpg.format is %q (%s)", format.Value, format.Origin)
+	case program.Value == "":
+		e.warn("git does not sign with Kith here: run kith git init")
+	case !isOwnProgram(program.Value):
+		e.warn("git signs with another program here: %s is %q (%s)", program.Key, program.Value, program.Origin)
+	}
+	return nil
+}
+
 func (e *env) chooseGitKey(ctx context.Context, args []string) (key *home.KeyFile, inherited bool, err error) {
 	if len(args) > 0 {
 		key, err = e.gitKey(args[0])
@@ -206,6 +246,9 @@ func newGitWhoamiCommand(e *env) *cobra.Command {
 			key, err := e.gitKey(configured)
 			if err != nil {
 				return fmt.Errorf("%s: %w", gitSigningKey, err)
+			}
+			if err := e.warnUnlessGitRunsKith(cmd.Context()); err != nil {
+				return err
 			}
 			return e.print(e.named(key.ID), func(w io.Writer) { fmt.Fprintln(w, e.gitName(cmd.Context(), key.ID)) })
 		},

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -26,11 +27,13 @@ func newGitHookCommand(e *env) *cobra.Command {
 		Use:   "hook --group GROUP",
 		Short: "Refuse pushed commits that no writer signed",
 		Long: `Writes a pre-receive hook that runs kith git verify. Run it in the repository that
-is pushed to. It never replaces a hook that it did not write.`,
+is pushed to, as the user that receives pushes. It never replaces a hook that it did
+not write, nor writes to a folder that other repositories may share. Then it makes
+a trial push, to see that the hook is in force.`,
 		Example: "  kith git hook --group team",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			ctx := cmd.Context()
-			path, err := gitsign.Repo{}.Path(ctx, "hooks/pre-receive")
+			receiver, err := gitsign.Repo{}.Receiver(ctx, "KITH_STORE="+e.chosenStore())
 			if err != nil {
 				return hint.With(err, "run this inside the repository that is pushed to")
 			}
@@ -45,7 +48,8 @@ is pushed to. It never replaces a hook that it did not write.`,
 			if err != nil {
 				return err
 			}
-			if err := writeGitHook(path, command); err != nil {
+			path, err := installGitHook(ctx, receiver, command)
+			if err != nil {
 				return err
 			}
 			if e.chosenStore() != "" {
@@ -73,6 +77,20 @@ func (e *env) gitHookCommand(group agent.ID) (string, error) {
 	}
 	dir, err := filepath.Abs(h.Dir())
 	return fmt.Sprintf("%s git verify --home %s --group %s", safetext.ShellWord(program), safetext.ShellWord(dir), group), err
+}
+
+func installGitHook(ctx context.Context, receiver *gitsign.Receiver, command string) (path string, err error) {
+	path, err = receiver.HookPath(ctx)
+	if _, elsewhere := errors.AsType[*gitsign.HooksElsewhereError](err); elsewhere {
+		return "", hint.With(err, "give the repository hooks of its own with: git config core.hooksPath %s\nor have the pre-receive hook there pass this repository's pushes to: %s",
+			safetext.ShellWord(filepath.Join(receiver.GitDir, "own-hooks")), command)
+	} else if err != nil {
+		return "", err
+	}
+	if err := writeGitHook(path, command); err != nil {
+		return "", err
+	}
+	return path, hint.With(receiver.TryHook(ctx), "%s is written but not in force; see that it can be run, and that its file system is not mounted noexec", path)
 }
 
 func writeGitHook(path, command string) error {

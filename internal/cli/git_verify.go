@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -157,5 +159,13 @@ func (e *env) eachCommit(cmd *cobra.Command, revisions []string, visit func(gits
 	if len(updates) == 0 {
 		return usageError(cmd, errors.New("RANGE is missing, and there is no push on standard input"))
 	}
-	return gitsign.Repo{}.Push(cmd.Context(), updates, visit)
+	unsigned := false
+	err = gitsign.Repo{}.Push(cmd.Context(), updates, func(commit gitsign.Commit) error {
+		unsigned = unsigned || commit.Err != nil
+		return visit(commit)
+	})
+	if unsigned && slices.ContainsFunc(updates, func(u gitsign.Update) bool { return strings.HasPrefix(u.Ref, "refs/notes/") }) {
+		e.note("git notes never signs its commits: leave refs/notes out of the push, or sign them with git commit-tree -S")
+	}
+	return err
 }

@@ -46,19 +46,7 @@ func gitError(err error, complaints *bytes.Buffer) error {
 	return errors.New("git: " + strings.TrimPrefix(strings.TrimPrefix(first, "fatal: "), "error: "))
 }
 
-// Config returns the value that git would use for a key, or "".
-func (r Repo) Config(ctx context.Context, key string) (string, error) {
-	value, err := r.run(ctx, "", "config", "--default", "", "--get", key)
-	return strings.TrimSuffix(value, "\n"), err
-}
-
-// SetConfig sets a key in the repository's own configuration.
-func (r Repo) SetConfig(ctx context.Context, key, value string) error {
-	_, err := r.run(ctx, "", "config", "--local", "--replace-all", "--", key, value)
-	return err
-}
-
-// Path returns where the repository keeps one of its files, such as "hooks/pre-receive".
+// Path returns where the repository keeps one of its files, such as "config".
 func (r Repo) Path(ctx context.Context, name string) (string, error) {
 	path, err := r.run(ctx, "", "rev-parse", "--path-format=absolute", "--git-path", name)
 	return strings.TrimSuffix(path, "\n"), err
