@@ -359,7 +359,8 @@ components:
     Error:
       description: |
         400 malformed; 401 not authentic; 403 ops refused; 404 absent or hidden; 405 wrong method; 408 body too slow; 410 the stream
-        cannot resume; 413 too large; 429 over a rate limit; 500 the node failed; 503 not ready.
+        cannot resume; 413 too large; 429 over a rate limit; 500 the node failed; 503 not ready, or
+        it is not known whether uploaded ops were stored.
       content:
         application/json:
           schema:

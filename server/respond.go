@@ -11,6 +11,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/server/api"
 	"github.com/kith/kith/server/internal/httpsig"
+	"github.com/kith/kith/store"
 )
 
 var (
@@ -48,6 +49,9 @@ func (s *Server) publicError(r *http.Request, err error) *api.Error {
 		return &api.Error{Status: http.StatusUnauthorized, Code: refusal.Code, Message: refusal.Reason}
 	}
 	switch {
+	case errors.Is(err, store.ErrUnknownOutcome):
+		s.log.Error("a commit's outcome is unknown", "route", r.Pattern, "error", err)
+		return failure(http.StatusServiceUnavailable, "unknown_outcome", "it is not known whether the ops were stored; it is safe to send them again")
 	case errors.Is(err, kith.ErrNotReady), errors.Is(err, kith.ErrClosed):
 		return errNotReady
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, context.Canceled):

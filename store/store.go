@@ -22,6 +22,10 @@ var (
 	// ErrUnreachable is returned when a store's server does not answer. The
 	// same call may succeed later.
 	ErrUnreachable = errors.New("cannot reach the store")
+	// ErrUnknownOutcome is returned by Commit when the commit may have
+	// happened. If it has, its records arrive like another writer's, so look
+	// before making the same change again.
+	ErrUnknownOutcome = errors.New("it is not known whether the change was stored")
 	// ErrNewerFormat is returned when a later version of Kith wrote the store.
 	ErrNewerFormat = errors.New("the store needs a newer Kith")
 )
@@ -71,8 +75,8 @@ type Tx interface {
 	// Commit appends the records and applies the entries in order, atomically
 	// and durably, and ends the transaction whether or not it succeeds. It
 	// keeps none of the caller's slices. If contact with a Shared store is
-	// lost during the call, the commit may have happened despite the error;
-	// its records then arrive like another writer's.
+	// lost during the call, the commit may have happened despite the error,
+	// which is then ErrUnknownOutcome.
 	Commit(ctx context.Context, records []Record, entries []Entry) error
 	// Rollback ends the transaction. After Commit it does nothing.
 	Rollback()

@@ -16,10 +16,9 @@ import (
 )
 
 func configure(url string) (*pgxpool.Config, error) {
-	config, err := pgxpool.ParseConfig(url)
+	config, err := parseURL(url)
 	if err != nil {
-		// The parser quotes the URL, and cannot find the password in a broken one to hide it.
-		return nil, errors.New("cannot use the database URL\nhint: it should look like postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=verify-full, with special characters percent-encoded, and name only files that exist")
+		return nil, err
 	}
 	config.MaxConns = max(config.MaxConns, minConnections)
 	config.PingTimeout = connectTimeout
@@ -35,9 +34,7 @@ func configure(url string) (*pgxpool.Config, error) {
 	if conn.ConnectTimeout == 0 {
 		conn.ConnectTimeout = connectTimeout
 	}
-	if conn.RuntimeParams["application_name"] == "" {
-		conn.RuntimeParams["application_name"] = "kith"
-	}
+	conn.OnNotice = noteUnreplicated
 	// A standby may lag, and would answer with rights that are gone.
 	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	return config, nil
@@ -69,7 +66,7 @@ func (s *Store) do(ctx context.Context, exchange func(context.Context) error) er
 	bounded, cancel := s.bounded(ctx)
 	defer cancel()
 	err := exchange(bounded)
-	if _, connecting := errors.AsType[*pgconn.ConnectError](err); !connecting && lostContact(err) && bounded.Err() == nil {
+	if !isConnecting(err) && lostContact(err) && bounded.Err() == nil {
 		s.pool.Reset()
 		err = exchange(bounded)
 	}
@@ -85,17 +82,22 @@ func (s *Store) explain(ctx context.Context, err error) error {
 	case lostContact(err):
 		// pgx gives each address that it tried a line.
 		return fmt.Errorf("%w: %s", store.ErrUnreachable, strings.Join(strings.Fields(err.Error()), " "))
+	case hasCode(err, undefinedObject) && isConnecting(err):
+		return fmt.Errorf("%w\nhint: neither Kith nor the server knows that option; take it out of the URL", err)
 	}
 	return err
 }
 
 // SQLSTATE codes, and classes of them.
 const (
-	connectionException  = "08"
-	operatorIntervention = "57P"
-	idleInTransaction    = "25P03"
-	tooManyConnections   = "53300"
-	lockNotAvailable     = "55P03"
+	connectionException   = "08"
+	operatorIntervention  = "57P"
+	idleInTransaction     = "25P03"
+	tooManyConnections    = "53300"
+	lockNotAvailable      = "55P03"
+	readOnlyTransaction   = "25006"
+	insufficientPrivilege = "42501"
+	undefinedObject       = "42704"
 )
 
 func hasCode(err error, prefixes ...string) bool {
@@ -109,12 +111,18 @@ func hasCode(err error, prefixes ...string) bool {
 	return false
 }
 
+func isConnecting(err error) bool {
+	_, connecting := errors.AsType[*pgconn.ConnectError](err)
+	return connecting
+}
+
+// lostContact reports whether the primary is out of reach. A server that has
+// stopped taking writes still answers, but the log goes on elsewhere.
 func lostContact(err error) bool {
 	if _, answered := errors.AsType[*pgconn.PgError](err); answered {
-		return hasCode(err, connectionException, operatorIntervention, idleInTransaction, tooManyConnections)
+		return hasCode(err, connectionException, operatorIntervention, idleInTransaction, tooManyConnections, readOnlyTransaction)
 	}
 	_, network := errors.AsType[net.Error](err)
-	_, connecting := errors.AsType[*pgconn.ConnectError](err)
-	return network || connecting || pgconn.Timeout(err) || errors.Is(err, pgconn.ErrConnClosed) ||
-		errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+	return network || isConnecting(err) || pgconn.Timeout(err) || errors.Is(err, pgconn.ErrConnClosed) ||
+		errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, errNotPrimary)
 }

@@ -23,26 +23,33 @@ const migrationLock = 0x6b697468
 // migrate brings the schema up to the given version, in one transaction. If
 // it is there already, that needs no right to create tables.
 func (s *Store) migrate(ctx context.Context, conn *pgx.Conn, target int) error {
-	if version, err := schemaVersion(ctx, conn); err != nil || version >= target {
+	if version, err := s.schemaVersion(ctx, conn); err != nil || version >= target {
 		return err
 	}
-	return pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
+	err := pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, fmt.Sprintf(`
 			SET LOCAL idle_in_transaction_session_timeout = %d;
+			SET LOCAL search_path = %s;
 			SELECT pg_advisory_xact_lock(%d);
 			CREATE TABLE IF NOT EXISTS kith_migrations (
 				version    integer     PRIMARY KEY,
 				applied_at timestamptz NOT NULL DEFAULT now()
-			)`, s.maxSilence.Milliseconds(), migrationLock))
+			)`, s.maxSilence.Milliseconds(), s.schema, migrationLock))
 		if err != nil {
 			return err
 		}
-		version, err := schemaVersion(ctx, conn)
+		version, err := s.schemaVersion(ctx, conn)
 		for ; err == nil && version < target; version++ {
 			err = apply(ctx, tx, version+1)
 		}
 		return err
 	})
+	if hasCode(err, insufficientPrivilege) {
+		// Since PostgreSQL 15, only the database's owner may create tables in public.
+		return fmt.Errorf("%w\nhint: have an administrator run GRANT CREATE ON SCHEMA %s TO %s, or make a schema that this role owns and name it with search_path in the URL",
+			err, s.schema, pgx.Identifier{conn.Config().User}.Sanitize())
+	}
+	return err
 }
 
 func apply(ctx context.Context, tx pgx.Tx, version int) error {
@@ -59,11 +66,11 @@ func apply(ctx context.Context, tx pgx.Tx, version int) error {
 	return nil
 }
 
-func schemaVersion(ctx context.Context, conn *pgx.Conn) (version int, err error) {
+func (s *Store) schemaVersion(ctx context.Context, conn *pgx.Conn) (version int, err error) {
 	var exists bool
-	if err := conn.QueryRow(ctx, `SELECT to_regclass('kith_migrations') IS NOT NULL`).Scan(&exists); err != nil || !exists {
+	if err := conn.QueryRow(ctx, `SELECT to_regclass($1) IS NOT NULL`, s.schema.fill(`$schema.kith_migrations`)).Scan(&exists); err != nil || !exists {
 		return 0, err
 	}
-	err = conn.QueryRow(ctx, `SELECT coalesce(max(version), 0) FROM kith_migrations`).Scan(&version)
+	err = conn.QueryRow(ctx, s.schema.fill(`SELECT coalesce(max(version), 0) FROM $schema.kith_migrations`)).Scan(&version)
 	return version, err
 }

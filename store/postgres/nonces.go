@@ -27,18 +27,18 @@ func (s *Store) writeNonces(claims []*batch.Claim, pruneBefore time.Time) error 
 	return s.do(context.Background(), func(ctx context.Context) error {
 		if !pruneBefore.IsZero() {
 			// Both clocks must agree, so that one that is wrong reopens no nonce.
-			_, err := s.pool.Exec(ctx, `
-				DELETE FROM kith_nonces WHERE ctid = ANY (ARRAY (
-					SELECT ctid FROM kith_nonces WHERE expires < least($1, now() - $2::interval) FOR UPDATE SKIP LOCKED))`,
+			_, err := s.pool.Exec(ctx, s.schema.fill(`
+				DELETE FROM $schema.kith_nonces WHERE ctid = ANY (ARRAY (
+					SELECT ctid FROM $schema.kith_nonces WHERE expires < least($1, now() - $2::interval) FOR UPDATE SKIP LOCKED))`),
 				pruneBefore, limits.NonceGrace)
 			if err != nil {
 				return err
 			}
 		}
 		// Every node inserts in the order of the digests, so none deadlock.
-		inserted, _ := s.pool.Query(ctx, `
-			INSERT INTO kith_nonces (digest, expires) SELECT * FROM unnest($1::bytea[], $2::timestamptz[])
-			ON CONFLICT DO NOTHING RETURNING digest`, digests, expiries)
+		inserted, _ := s.pool.Query(ctx, s.schema.fill(`
+			INSERT INTO $schema.kith_nonces (digest, expires) SELECT * FROM unnest($1::bytea[], $2::timestamptz[])
+			ON CONFLICT DO NOTHING RETURNING digest`), digests, expiries)
 		fresh, err := pgx.CollectRows(inserted, pgx.RowTo[[]byte])
 		for _, digest := range fresh {
 			if claim := byDigest[string(digest)]; claim != nil {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/kith/kith/store"
@@ -25,6 +26,8 @@ import (
 // Store implements [store.Shared] and [store.Nonces] on PostgreSQL.
 type Store struct {
 	pool       *pgxpool.Pool
+	schema     schema
+	headQuery  string
 	life       context.Context // ends at Close
 	end        context.CancelFunc
 	writer     turn.Lock
@@ -54,14 +57,28 @@ func open(ctx context.Context, url string, maxSilence time.Duration) (*Store, er
 	}
 	s := &Store{writer: turn.New(), maxSilence: maxSilence}
 	s.nonces.Write = s.writeNonces
+	asked := &config.ConnConfig.Config
+	path, hasPath := askedSetting(asked, "search_path")
+	delete(asked.RuntimeParams, "search_path") // A pooler may refuse it.
 	if s.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
 		return nil, err
 	}
 	s.life, s.end = context.WithCancel(context.Background())
 	err = s.do(ctx, func(ctx context.Context) error {
-		return s.pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error { return s.migrate(ctx, conn.Conn(), len(migrations)) })
+		return s.pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) (err error) {
+			if hasPath {
+				s.schema, err = firstSchema(ctx, conn.Conn(), path)
+			} else {
+				s.schema, err = defaultSchema(ctx, conn.Conn())
+			}
+			if err != nil {
+				return err
+			}
+			return s.migrate(ctx, conn.Conn(), len(migrations))
+		})
 	})
 	if err == nil {
+		s.headQuery = headQuery(s.schema, asked)
 		_, err = s.Head(ctx)
 	}
 	if err != nil {
@@ -77,13 +94,32 @@ func (s *Store) Close() error {
 	return nil
 }
 
-// headQuery also reads the record that was last when this node last looked.
-const headQuery = `
-	SELECT seq,
-	       (SELECT id FROM kith_log WHERE seq = head.seq),
-	       (SELECT id FROM kith_log WHERE seq = $1),
-	       (SELECT max(version) FROM kith_migrations)
-	FROM kith_head AS head`
+// headQuery returns the statement that reads the head. It also reads the record
+// that was last when this node last looked, and whether the server is read-only.
+func headQuery(in schema, asked *pgconn.Config) string {
+	readOnly := `current_setting('transaction_read_only')::boolean`
+	if _, overridden := askedSetting(asked, "default_transaction_read_only"); !overridden {
+		readOnly += ` OR ` + newSessionsAreReadOnly
+	}
+	return in.fill(`
+		SELECT seq,
+		       (SELECT id FROM $schema.kith_log WHERE seq = head.seq),
+		       (SELECT id FROM $schema.kith_log WHERE seq = $1),
+		       (SELECT max(version) FROM $schema.kith_migrations),
+		       ` + readOnly + `
+		FROM $schema.kith_head AS head`)
+}
+
+// A switchover may use ALTER DATABASE or ALTER ROLE, which sessions that are
+// already open do not feel. The role's setting comes before the database's.
+const newSessionsAreReadOnly = `coalesce((
+	SELECT option_value::boolean FROM pg_db_role_setting, pg_options_to_table(setconfig)
+	WHERE option_name = 'default_transaction_read_only'
+	  AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+	  AND setrole IN (0, quote_ident(session_user)::regrole::oid)
+	ORDER BY setrole DESC, setdatabase DESC LIMIT 1), false)`
+
+var errNotPrimary = errors.New("the database server has become read-only")
 
 var errRewound = errors.New("the database no longer has records that this node has read\nhint: if it was restored from a backup or a standby, restart the node")
 
@@ -104,16 +140,19 @@ func (s *Store) advance(to position) {
 // readHead reads the answer to headQuery(known.head).
 func (s *Store) readHead(row pgx.Row, known position) (uint64, error) {
 	var (
-		now     position
-		knownID []byte
-		version int
+		now      position
+		knownID  []byte
+		version  int
+		readOnly bool
 	)
-	err := row.Scan(&now.head, &now.lastID, &knownID, &version)
+	err := row.Scan(&now.head, &now.lastID, &knownID, &version, &readOnly)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
 		return 0, damaged("the row of kith_head")
 	case err != nil:
 		return 0, err
+	case readOnly:
+		return 0, errNotPrimary
 	case version > len(migrations):
 		return 0, fmt.Errorf("%w: the database has schema %d, and this version knows up to %d", store.ErrNewerFormat, version, len(migrations))
 	case now.head < known.head || !bytes.Equal(knownID, known.lastID):
@@ -131,7 +170,7 @@ func damaged(what string) error {
 func (s *Store) Head(ctx context.Context) (head uint64, err error) {
 	err = s.do(ctx, func(ctx context.Context) error {
 		known := s.position()
-		head, err = s.readHead(s.pool.QueryRow(ctx, headQuery, known.head), known)
+		head, err = s.readHead(s.pool.QueryRow(ctx, s.headQuery, known.head), known)
 		return err
 	})
 	return head, err
@@ -145,7 +184,7 @@ type row struct {
 
 func (s *Store) rows(ctx context.Context, query string, args ...any) (found []row, err error) {
 	err = s.do(ctx, func(ctx context.Context) error {
-		result, _ := s.pool.Query(ctx, query, args...) // The rows carry the error.
+		result, _ := s.pool.Query(ctx, s.schema.fill(query), args...) // The rows carry the error.
 		found, err = pgx.AppendRows(found[:0], result, func(from pgx.CollectableRow) (row, error) {
 			var (
 				r   row
@@ -172,7 +211,7 @@ func (s *Store) Scan(ctx context.Context, after uint64, visit func(store.Record)
 		chunk, err := s.rows(ctx, `
 			SELECT seq, stored_at, id, data FROM (
 				SELECT *, sum(octet_length(data)) OVER (ORDER BY seq ROWS UNBOUNDED PRECEDING) - octet_length(data) AS before
-				FROM kith_log WHERE seq > $1 AND seq <= $2
+				FROM $schema.kith_log WHERE seq > $1 AND seq <= $2
 			) AS sized WHERE before < $3 ORDER BY seq`, after, min(head, after+chunkRows), chunkBytes)
 		if err != nil {
 			return err
@@ -199,7 +238,7 @@ func (s *Store) Get(ctx context.Context, seqs []uint64) ([]store.Record, error) 
 		}
 		found, err := s.rows(ctx, `
 			SELECT seq, stored_at, id, data
-			FROM unnest($1::bigint[]) WITH ORDINALITY AS wanted (seq, place) JOIN kith_log USING (seq)
+			FROM unnest($1::bigint[]) WITH ORDINALITY AS wanted (seq, place) JOIN $schema.kith_log USING (seq)
 			ORDER BY place`, numbers)
 		if err != nil {
 			return nil, err
@@ -217,7 +256,7 @@ func (s *Store) Get(ctx context.Context, seqs []uint64) ([]store.Record, error) 
 // Entries implements [store.Store].
 func (s *Store) Entries(ctx context.Context, space string) (entries []store.Entry, err error) {
 	err = s.do(ctx, func(ctx context.Context) error {
-		result, _ := s.pool.Query(ctx, `SELECT key, value FROM kith_entries WHERE space = $1 ORDER BY key`, []byte(space))
+		result, _ := s.pool.Query(ctx, s.schema.fill(`SELECT key, value FROM $schema.kith_entries WHERE space = $1 ORDER BY key`), []byte(space))
 		entries, err = pgx.CollectRows(result, func(from pgx.CollectableRow) (store.Entry, error) {
 			entry := store.Entry{Space: space}
 			err := from.Scan(&entry.Key, &entry.Value)

@@ -105,6 +105,10 @@ func TestOnOneServer(t *testing.T) {
 		"SlowWriterKeepsItsTurn":       testSlowWriter,
 		"FrozenWriterLosesItsTurn":     testFrozenWriter,
 		"WriterFrozenInMidMessage":     testWriterFrozenInMidMessage,
+		"StoresStayInTheirSchemas":     testSchemasStayApart,
+		"RoleWithoutASchemaInTheURL":   testDefaultSchema,
+		"OptionsOfLibpq":               testClientOptions,
+		"BehindAPooler":                testPooler,
 		"SilenceIsLossOfContact":       testSilence,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -142,7 +146,9 @@ func testNodesMigrateAtOnce(t *testing.T, url string) {
 
 func testMigrationKeepsData(t *testing.T, url string) {
 	conn := connect(t, url)
-	must(t, (&Store{maxSilence: maxSilence}).migrate(t.Context(), conn, 1))
+	in, err := defaultSchema(t.Context(), conn)
+	must(t, err)
+	must(t, (&Store{schema: in, maxSilence: maxSilence}).migrate(t.Context(), conn, 1))
 	execute(t, conn, `INSERT INTO kith_log VALUES (1, 0, sha256(''), 'old'); UPDATE kith_head SET seq = 1`)
 	s := mustOpen(t, url, maxSilence)
 	fresh, err := s.ClaimNonce(t.Context(), nil, time.Now())

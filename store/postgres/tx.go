@@ -68,9 +68,10 @@ func (t *transaction) lock(ctx context.Context) error {
 	steps.Queue(`BEGIN`)
 	steps.Queue(`SELECT set_config('idle_in_transaction_session_timeout', $1, true), set_config('lock_timeout', $2, true)`,
 		fmt.Sprint(s.maxSilence.Milliseconds()), fmt.Sprint(s.maxSilence.Milliseconds()/4))
-	steps.Queue(`SELECT FROM kith_head FOR UPDATE`)
+	steps.Queue(`SET LOCAL client_min_messages = warning`) // for noteUnreplicated
+	steps.Queue(s.schema.fill(`SELECT FROM $schema.kith_head FOR UPDATE`))
 	// A statement of its own, to see the log as it is after the wait.
-	steps.Queue(headQuery, known.head).QueryRow(func(row pgx.Row) (err error) {
+	steps.Queue(s.headQuery, known.head).QueryRow(func(row pgx.Row) (err error) {
 		t.head, err = s.readHead(row, known)
 		return err
 	})
@@ -90,8 +91,8 @@ func (s *Store) evictSilentWriter(ctx context.Context) error {
 		SELECT pg_terminate_backend(pid) FROM pg_stat_activity
 		WHERE datname = current_database() AND usename = current_user
 		  AND wait_event_type = 'Client' AND state_change < clock_timestamp() - $1::interval
-		  AND pid IN (SELECT pid FROM pg_locks WHERE relation = 'kith_head'::regclass AND mode = 'RowShareLock' AND granted)`,
-		s.maxSilence)
+		  AND pid IN (SELECT pid FROM pg_locks WHERE relation = $2::text::regclass AND mode = 'RowShareLock' AND granted)`,
+		s.maxSilence, s.schema.fill(`$schema.kith_head`))
 	return err
 }
 
@@ -156,15 +157,22 @@ func (t *transaction) Commit(ctx context.Context, records []store.Record, entrie
 	w.entries(ctx, batch.Final(entries))
 	head := t.head + uint64(len(records))
 	if len(records) > 0 {
-		w.steps.Queue(`UPDATE kith_head SET seq = $1`, head)
+		w.steps.Queue(s.schema.fill(`UPDATE $schema.kith_head SET seq = $1`), head)
 		w.steps.Queue(`NOTIFY ` + channel)
 	}
+	if w.err != nil {
+		return s.explain(ctx, w.err)
+	}
 	w.steps.Queue(`COMMIT`)
-	if w.send(ctx); w.err == nil && len(records) > 0 {
+	w.send(ctx)
+	if err := s.outcome(ctx, t.conn.Conn().PgConn(), w.err); err != nil {
+		return err
+	}
+	if len(records) > 0 {
 		id := records[len(records)-1].ID
 		s.advance(position{head: head, lastID: id[:]})
 	}
-	return s.explain(ctx, w.err)
+	return nil
 }
 
 // A pipeline sends a small commit in one round trip, and a large one in
@@ -195,10 +203,10 @@ func (w *pipeline) records(ctx context.Context, head uint64, records []store.Rec
 			times, ids, data = append(times, records[i].StoredAt), append(ids, records[i].ID[:]), append(data, notNull(records[i].Data))
 			size += len(records[i].Data)
 		}
-		w.steps.Queue(`
-			INSERT INTO kith_log (seq, stored_at, id, data)
+		w.steps.Queue(w.store.schema.fill(`
+			INSERT INTO $schema.kith_log (seq, stored_at, id, data)
 			SELECT $1 + place, stored_at, id, data
-			FROM unnest($2::bigint[], $3::bytea[], $4::bytea[]) WITH ORDINALITY AS new (stored_at, id, data, place)`,
+			FROM unnest($2::bigint[], $3::bytea[], $4::bytea[]) WITH ORDINALITY AS new (stored_at, id, data, place)`),
 			head, times, ids, data)
 		if head, records = head+uint64(len(ids)), records[len(ids):]; len(records) > 0 {
 			w.send(ctx)
@@ -214,13 +222,13 @@ func (w *pipeline) entries(ctx context.Context, entries []store.Entry) {
 			spaces, keys, values = append(spaces, []byte(entries[i].Space)), append(keys, notNull(entries[i].Key)), append(values, entries[i].Value)
 			size += len(entries[i].Value)
 		}
-		w.steps.Queue(`
+		w.steps.Queue(w.store.schema.fill(`
 			WITH new AS (SELECT * FROM unnest($1::bytea[], $2::bytea[], $3::bytea[]) AS new (space, key, value)),
 			     deleted AS (
-			         DELETE FROM kith_entries AS old USING new
+			         DELETE FROM $schema.kith_entries AS old USING new
 			         WHERE new.value IS NULL AND old.space = new.space AND old.key = new.key)
-			INSERT INTO kith_entries (space, key, value) SELECT * FROM new WHERE value IS NOT NULL
-			ON CONFLICT (space, key) DO UPDATE SET value = excluded.value`,
+			INSERT INTO $schema.kith_entries (space, key, value) SELECT * FROM new WHERE value IS NOT NULL
+			ON CONFLICT (space, key) DO UPDATE SET value = excluded.value`),
 			spaces, keys, values)
 		if entries = entries[len(keys):]; len(entries) > 0 {
 			w.send(ctx)

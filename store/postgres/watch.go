@@ -102,7 +102,7 @@ func (s *Store) listen(ctx context.Context, see func(sighting)) error {
 		notified = false
 		err = within(connectTimeout, func(ctx context.Context) error {
 			asked, known := time.Now(), s.position()
-			head, err := s.readHead(conn.QueryRow(ctx, headQuery, known.head), known)
+			head, err := s.readHead(conn.QueryRow(ctx, s.headQuery, known.head), known)
 			if err == nil {
 				see(sighting{head: head, at: asked})
 			}

@@ -34,7 +34,29 @@ type Cluster struct {
 // second or so: share it between subtests, with a NewDatabase for each.
 func Postgres(t testing.TB) *Cluster {
 	t.Helper()
-	c := &Cluster{t: t, bin: postgresPrograms(t), password: rand.Text()}
+	c := newCluster(t, rand.Text())
+	c.run("initdb", "--pgdata=data", "--username=kith", "--pwfile=password", "--auth=scram-sha-256",
+		"--encoding=UTF8", "--locale=C", "--no-sync")
+	c.startOnFreePort()
+	return c
+}
+
+// Standby starts a server that streams from c, until it is told to pg_promote().
+func (c *Cluster) Standby() *Cluster {
+	c.t.Helper()
+	standby := newCluster(c.t, c.password)
+	standby.run("pg_basebackup", "--pgdata=data", "--host=127.0.0.1", "--port="+strconv.Itoa(c.port), "--username=kith",
+		"--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+	standby.startOnFreePort()
+	return standby
+}
+
+// Address returns the server's host and port.
+func (c *Cluster) Address() string { return "127.0.0.1:" + strconv.Itoa(c.port) }
+
+func newCluster(t testing.TB, password string) *Cluster {
+	t.Helper()
+	c := &Cluster{t: t, bin: postgresPrograms(t), password: password}
 	// Not t.TempDir, whose parent is closed to the server's user.
 	dir, err := os.MkdirTemp("", "kith-postgres-")
 	c.must(err)
@@ -47,9 +69,12 @@ func Postgres(t testing.TB) *Cluster {
 	c.must(os.WriteFile(passwordFile, []byte(c.password), 0o600))
 	c.owner, err = unprivileged(dir, passwordFile)
 	c.must(err)
-	c.run("initdb", "--pgdata=data", "--username=kith", "--pwfile=password", "--auth=scram-sha-256",
-		"--encoding=UTF8", "--locale=C", "--no-sync")
+	return c
+}
 
+func (c *Cluster) startOnFreePort() {
+	c.t.Helper()
+	var err error
 	// A port below the ephemeral range is still free after a restart.
 	for range 5 {
 		c.port = 20000 + mathrand.IntN(12000)
@@ -58,7 +83,6 @@ func Postgres(t testing.TB) *Cluster {
 		}
 	}
 	c.must(err)
-	return c
 }
 
 // postgresPrograms finds the folder of the server's programs, which Debian
