@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
@@ -68,7 +69,8 @@ var errDryRun = errors.New("dry run")
 // It adds an agent only once a source has confirmed it, and never one that is
 // banned. It cuts only grants with its own label, and only when every source
 // has said no: while one fails, nobody is removed on its account. No change
-// rests on a cached answer.
+// rests on a cached answer. It waits up to two minutes for sources that limit
+// the rate of requests, and asks first about those who may have left.
 func (d *Directory) Apply(ctx context.Context, replica *kith.Replica, m Mirror) (Report, error) {
 	g, err := d.find(m.From)
 	if err != nil {
@@ -87,7 +89,7 @@ func (d *Directory) Apply(ctx context.Context, replica *kith.Replica, m Mirror) 
 		}
 	}
 	// The sources are asked first, so that a slow one holds no lock on the replica.
-	p, err := d.plan(ctx, g.branches(), &m, roster)
+	p, err := d.patientUntil(time.Now().Add(maxApplyWait)).plan(ctx, g.branches(), &m, roster)
 	if err != nil {
 		return Report{}, err
 	}

@@ -29,7 +29,7 @@ func build(file string, c *config, s *settings) (*Directory, error) {
 		lists:   newCache[*group, []agent.ID](s),
 		names:   newCache[nameKey, agent.ID](s),
 	}
-	b := builder{settings: s, file: file, fetcher: &fetcher{s.hosts}, chains: rpc.New(s.endpoints), directory: d}
+	b := builder{settings: s, file: file, fetcher: &fetcher{hosts: s.hosts}, chains: rpc.New(s.endpoints), directory: d}
 	if b.chains.Has(ensChain) {
 		d.ens = &ensClient{b.chains}
 	}

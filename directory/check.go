@@ -124,7 +124,7 @@ func (d *Directory) questions(branches []*branch, id agent.ID, fresh freshness) 
 	for _, b := range branches {
 		if b.source != nil {
 			questions = append(questions, question{b, b.Resolver, func(ctx context.Context) (bool, error) {
-				return d.answers.get(ctx, answerKey{b.group, id}, b.TTL, fresh, func(ctx context.Context) (bool, error) {
+				return ask(ctx, d, d.answers, answerKey{b.group, id}, b.TTL, fresh, func(ctx context.Context) (bool, error) {
 					return b.source.IsMember(ctx, b.Name, id)
 				})
 			}})
@@ -145,7 +145,7 @@ func (d *Directory) canResolve(name string) bool { return d.ens != nil && isNorm
 
 // resolve returns the zero id for a name that points nowhere.
 func (d *Directory) resolve(ctx context.Context, g *group, name string, fresh freshness) (agent.ID, error) {
-	id, err := d.names.get(ctx, nameKey{g, name}, g.TTL, fresh, func(ctx context.Context) (agent.ID, error) {
+	id, err := ask(ctx, d, d.names, nameKey{g, name}, g.TTL, fresh, func(ctx context.Context) (agent.ID, error) {
 		return d.ens.resolve(ctx, name)
 	})
 	if err != nil {

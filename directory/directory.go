@@ -74,6 +74,8 @@ type Directory struct {
 	answers  *cache[answerKey, bool]
 	lists    *cache[*group, []agent.ID]
 	names    *cache[nameKey, agent.ID]
+	// waitUntil is set only in the copy that one Apply uses.
+	waitUntil time.Time
 }
 
 type group struct {

@@ -7,7 +7,10 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"sync"
 	"time"
+
+	"github.com/kith/kith/internal/backoff"
 )
 
 // transport is shared, so that connections survive the reloading of a file.
@@ -21,7 +24,10 @@ var transport = &http.Transport{
 }
 
 // A fetcher makes every request to a URL that a file names.
-type fetcher struct{ hosts hostList }
+type fetcher struct {
+	hosts hostList
+	gates sync.Map // of *backoff.Gate, by host
+}
 
 type statusError int
 
@@ -35,6 +41,11 @@ func (f *fetcher) get(ctx context.Context, target *url.URL, limit int64) ([]byte
 	if !f.hosts.allows(target) {
 		return nil, fmt.Errorf("the host %s is not allowed", quote(target.Host))
 	}
+	stored, _ := f.gates.LoadOrStore(target.Host, new(backoff.Gate))
+	gate := stored.(*backoff.Gate)
+	if err := gate.Check(); err != nil {
+		return nil, err
+	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
 	if err != nil {
 		return nil, withoutURL(err)
@@ -47,6 +58,11 @@ func (f *fetcher) get(ctx context.Context, target *url.URL, limit int64) ([]byte
 		return nil, withoutURL(err)
 	}
 	defer response.Body.Close() //nolint:errcheck // it was only read
+	if backoff.IsRefusal(response) {
+		// Not a statusError, which might be taken for this route's own answer.
+		return nil, gate.Refused(errors.New(statusError(response.StatusCode).Error()), response.Header)
+	}
+	gate.Answered()
 	if response.StatusCode != http.StatusOK {
 		return nil, statusError(response.StatusCode)
 	}

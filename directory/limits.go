@@ -25,6 +25,11 @@ const (
 	maxParallelCalls = 16      // for one question
 	maxTimeouts      = 32      // in one Apply, which then stops asking
 
+	maxTries = 4 // at one answer of a rate-limited source, outside Apply
+	// maxApplyWait is how long one Apply waits for rate-limited sources. It is
+	// also how long they can hold up a removal that is already decided.
+	maxApplyWait = 2 * time.Minute
+
 	defaultTTL     = 300 * time.Second
 	defaultTimeout = 5 * time.Second
 )

@@ -110,7 +110,7 @@ func (d *Directory) remoteParts(ctx context.Context, g *group, fresh freshness) 
 		if !ok {
 			return nil, ErrNoList
 		}
-		return d.lists.get(ctx, g, g.TTL, fresh, func(ctx context.Context) ([]agent.ID, error) {
+		return ask(ctx, d, d.lists, g, g.TTL, fresh, func(ctx context.Context) ([]agent.ID, error) {
 			return lister.ListMembers(ctx, g.Name)
 		})
 	}})

@@ -3,6 +3,7 @@ package directory
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"sync/atomic"
 
@@ -49,17 +50,19 @@ func (d *Directory) plan(ctx context.Context, branches []*branch, m *Mirror, ros
 	p.namesSkipped = d.ens == nil && slices.ContainsFunc(branches, func(b *branch) bool { return len(b.ENSNames) > 0 })
 	candidates := m.candidates(listing, roster)
 	var timeouts atomic.Int32
-	inParallel(len(candidates), func(i int) {
-		c := &candidates[i]
-		// Waiting out a dead source once for each member could take hours.
-		if c.listedBy != Static && timeouts.Load() >= maxTimeouts {
-			return
-		}
-		d.confirm(ctx, branches, m, c, listing.Complete)
-		if !c.answer.Member && errors.Is(joinFailures(c.answer.Failures), context.DeadlineExceeded) {
-			timeouts.Add(1)
-		}
-	})
+	for _, round := range m.byUrgency(candidates) {
+		inParallel(len(round), func(i int) {
+			c := round[i]
+			// Waiting out a dead source once for each member could take hours.
+			if c.listedBy != Static && timeouts.Load() >= maxTimeouts {
+				return
+			}
+			d.confirm(ctx, branches, m, c, listing.Complete)
+			if !c.answer.Member && errors.Is(joinFailures(c.answer.Failures), context.DeadlineExceeded) {
+				timeouts.Add(1)
+			}
+		})
+	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -97,6 +100,24 @@ func (m *Mirror) candidates(listing Listing, roster []graph.Member) []candidate 
 		}
 	}
 	return candidates
+}
+
+// byUrgency orders the questions for a source that may not answer them all:
+// members whom no list has any more, then those to add, then the rest. Each
+// round is shuffled, so that it is not the same ones who go unasked in every run.
+func (m *Mirror) byUrgency(candidates []candidate) [][]*candidate {
+	var unlisted, newcomers, rest []*candidate
+	for _, i := range rand.Perm(len(candidates)) {
+		switch c := &candidates[i]; {
+		case c.listedBy == "" && c.mirrored != kith.None:
+			unlisted = append(unlisted, c)
+		case c.lacks(m.Rights):
+			newcomers = append(newcomers, c)
+		default:
+			rest = append(rest, c)
+		}
+	}
+	return [][]*candidate{unlisted, newcomers, rest}
 }
 
 // confirm asks the sources about a candidate. A cached answer will do only if

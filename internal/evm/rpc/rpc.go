@@ -18,6 +18,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kith/kith/internal/backoff"
 	"github.com/kith/kith/internal/evm"
 )
 
@@ -57,6 +58,7 @@ func ParseEndpoints(settings []string) (Endpoints, error) {
 type Client struct {
 	endpoints Endpoints
 	http      *http.Client
+	gates     map[uint64]*backoff.Gate
 	confirmed sync.Map // chains whose endpoint has reported the right id
 }
 
@@ -71,7 +73,11 @@ var transport = &http.Transport{
 
 // New returns a client for the endpoints, which may be nil.
 func New(endpoints Endpoints) *Client {
-	return &Client{endpoints: maps.Clone(endpoints), http: &http.Client{
+	gates := map[uint64]*backoff.Gate{}
+	for chain := range endpoints {
+		gates[chain] = new(backoff.Gate)
+	}
+	return &Client{endpoints: maps.Clone(endpoints), gates: gates, http: &http.Client{
 		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
@@ -81,7 +87,8 @@ func New(endpoints Endpoints) *Client {
 func (c *Client) Has(chain uint64) bool { return c.endpoints[chain] != "" }
 
 // Call runs eth_call at the latest block and returns what the contract
-// returned: nothing, if there is no contract at that address.
+// returned: nothing, if there is no contract at that address. After the
+// endpoint has asked for a pause, calls fail at once with a [*backoff.Error].
 func (c *Client) Call(ctx context.Context, chain uint64, contract evm.Address, data []byte) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
@@ -135,6 +142,10 @@ func (c *Client) confirmChain(ctx context.Context, chain uint64) error {
 
 // post returns the hex digits of a method's result.
 func (c *Client) post(ctx context.Context, chain uint64, method string, params ...any) (string, error) {
+	gate := c.gates[chain]
+	if err := gate.Check(); err != nil {
+		return "", err
+	}
 	body, err := json.Marshal(map[string]any{"jsonrpc": "2.0", "id": 1, "method": method, "params": append([]any{}, params...)})
 	if err != nil {
 		return "", err
@@ -152,6 +163,15 @@ func (c *Client) post(ctx context.Context, chain uint64, method string, params .
 		return "", fmt.Errorf("the endpoint did not answer: %w", err)
 	}
 	defer func() { _ = response.Body.Close() }()
+	digits, err := readReply(response)
+	if backoff.IsRefusal(response) || isRateLimit(err) {
+		return "", gate.Refused(err, response.Header)
+	}
+	gate.Answered()
+	return digits, err
+}
+
+func readReply(response *http.Response) (string, error) {
 	if response.StatusCode != http.StatusOK {
 		return "", fmt.Errorf("the endpoint answered with status %d", response.StatusCode)
 	}
@@ -168,20 +188,13 @@ func decodeReply(data []byte) (string, error) {
 	}
 	var reply struct {
 		Result string
-		Error  *struct {
-			Code    int
-			Message string
-		}
+		Error  *replyError
 	}
 	if err := json.Unmarshal(data, &reply); err != nil {
 		return "", errors.New("the endpoint's reply is not JSON-RPC")
 	}
-	if failure := reply.Error; failure != nil {
-		const executionError = 3 // EIP-1474; older nodes say it only in words
-		if failure.Code == executionError || strings.Contains(strings.ToLower(failure.Message), "revert") {
-			return "", fmt.Errorf("%w: %.200q", ErrReverted, failure.Message)
-		}
-		return "", fmt.Errorf("the endpoint reported error %d: %.200q", failure.Code, failure.Message)
+	if reply.Error != nil {
+		return "", reply.Error
 	}
 	digits, ok := strings.CutPrefix(reply.Result, "0x")
 	if !ok {
