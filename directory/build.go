@@ -77,8 +77,8 @@ func (b *builder) group(def *definition) (*group, error) {
 		g.ENSNames = append(g.ENSNames, name.text)
 		if b.directory.ens == nil {
 			b.warn(name.line, "the ENS name %s is skipped: no RPC endpoint is set for chain %d", quote(name.text), ensChain)
-		} else if !isNormalName(name.text) {
-			b.warn(name.line, "the ENS name %s is skipped: only a-z, 0-9, - and _ are supported", quote(name.text))
+		} else if problem := nameProblem(name.text); problem != "" {
+			b.warn(name.line, "the ENS name %s is skipped: %s", quote(name.text), problem)
 		}
 	}
 	if ttl, ok := def.fields[fieldTTL]; ok {

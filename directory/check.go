@@ -141,7 +141,7 @@ func (d *Directory) questions(branches []*branch, id agent.ID, fresh freshness) 
 	return questions
 }
 
-func (d *Directory) canResolve(name string) bool { return d.ens != nil && isNormalName(name) }
+func (d *Directory) canResolve(name string) bool { return d.ens != nil && nameProblem(name) == "" }
 
 // resolve returns the zero id for a name that points nowhere.
 func (d *Directory) resolve(ctx context.Context, g *group, name string, fresh freshness) (agent.ID, error) {

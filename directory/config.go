@@ -117,8 +117,7 @@ func (c *config) addMember(g *definition, entry word) error {
 	if err := c.count(entry); err != nil {
 		return err
 	}
-	lower := strings.ToLower(entry.text)
-	name, marked := strings.CutPrefix(lower, "ens:")
+	name, marked := strings.CutPrefix(lowerASCII(entry.text), "ens:")
 	if marked || strings.Contains(name, ".") && !strings.Contains(name, ":") && !strings.HasSuffix(name, ".") {
 		if !wellFormedName(name) {
 			return mistake(entry.line, "%s is not an ENS name", quote(entry.text))

@@ -16,19 +16,45 @@ import (
 
 const ensChain = 1
 
-// ensRegistry is 0x00000000000C2E074eC69A0dFb2997BA6C7d2e1e.
-var ensRegistry = evm.Address{5: 0x0c, 0x2e, 0x07, 0x4e, 0xc6, 0x9a, 0x0d, 0xfb, 0x29, 0x97, 0xba, 0x6c, 0x7d, 0x2e, 0x1e}
+// universalResolver is 0xeEeEEEeE14D718C2B47D9923Deab1335E144EeEe, where ENS has
+// every lookup start (ENSIP-23). To ask the registry instead would give the
+// former address of a name that has moved to a newer one.
+var universalResolver = evm.Address{0xee, 0xee, 0xee, 0xee, 0x14, 0xd7, 0x18, 0xc2, 0xb4, 0x7d, 0x99, 0x23, 0xde, 0xab, 0x13, 0x35, 0xe1, 0x44, 0xee, 0xee}
 
 func wellFormedName(name string) bool {
 	odd := func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }
 	return len(name) <= maxENSName && !strings.ContainsFunc(name, odd) && !slices.Contains(strings.Split(name, "."), "")
 }
 
-// Lower-casing is all that ENS normalisation (ENSIP-15) does to these names.
-// For others, hashing a look-alike could name a stranger.
-var normalName = regexp.MustCompile(`^[a-z0-9_.-]+$`)
+// lowerASCII leaves other letters alone. Unicode's lower case of "İ" is a plain
+// "i", which would turn a name into somebody else's.
+func lowerASCII(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r > unicode.MaxASCII {
+			return r
+		}
+		return unicode.ToLower(r)
+	}, text)
+}
 
-func isNormalName(name string) bool { return normalName.MatchString(name) }
+var normalLabel = regexp.MustCompile(`^_*[a-z0-9$-]*$`)
+
+// nameProblem says why a name in lower case cannot be resolved, or returns "".
+// It has the rules of ENS normalisation (ENSIP-15) for ASCII. Without the tables
+// for the rest, hashing a look-alike could name a stranger.
+func nameProblem(name string) string {
+	for label := range strings.SplitSeq(name, ".") {
+		switch {
+		case !normalLabel.MatchString(strings.ReplaceAll(label, "_", "")):
+			return "only a-z, 0-9, -, $ and _ are supported"
+		case !normalLabel.MatchString(label):
+			return "ENS allows _ only at the start of a label"
+		case len(label) >= 4 && label[2:4] == "--":
+			return "ENS does not allow -- as a label's third and fourth characters"
+		}
+	}
+	return ""
+}
 
 // namehash is the id of a name in ENS's contracts (EIP-137).
 func namehash(labels []string) []byte {
@@ -42,66 +68,39 @@ func namehash(labels []string) []byte {
 
 type ensClient struct{ chains *rpc.Client }
 
-var errNotAddress = errors.New("an ENS contract returned something other than an address")
-
 // resolve returns the address that a name points to, or the zero id.
 func (c *ensClient) resolve(ctx context.Context, name string) (agent.ID, error) {
 	labels := strings.Split(name, ".")
-	// A name without a resolver of its own may be served by a parent's (ENSIP-10).
-	for skipped := range labels {
-		word, err := c.call(ctx, ensRegistry, evm.Selector("resolver(bytes32)"), namehash(labels[skipped:]))
-		if err != nil {
-			return agent.ID{}, err
-		}
-		resolver, err := decodeAddress(word)
-		if err != nil {
-			return agent.ID{}, err
-		}
-		if resolver != (evm.Address{}) {
-			return c.askResolver(ctx, resolver, labels, skipped == 0)
-		}
-	}
-	return agent.ID{}, nil
-}
-
-func (c *ensClient) askResolver(ctx context.Context, resolver evm.Address, labels []string, own bool) (agent.ID, error) {
-	resolveSelector := evm.Selector("resolve(bytes,bytes)")
-	extended, err := c.call(ctx, resolver, evm.Selector("supportsInterface(bytes4)"), evm.Padded(resolveSelector))
-	if err != nil && !errors.Is(err, rpc.ErrReverted) {
-		return agent.ID{}, err
-	}
-	request := slices.Concat(evm.Selector("addr(bytes32)"), namehash(labels))
-	var word []byte
+	question := slices.Concat(evm.Selector("addr(bytes32)"), namehash(labels))
+	reply, err := c.chains.Call(ctx, ensChain, universalResolver,
+		slices.Concat(evm.Selector("resolve(bytes,bytes)"), twoByteArguments(wireName(labels), question)))
+	revertedWith := func(signature string) bool { return bytes.HasPrefix(rpc.RevertData(err), evm.Selector(signature)) }
 	switch {
-	case bytes.Equal(extended, evm.Uint(1)):
-		word, err = c.call(ctx, resolver, resolveSelector, twoByteArguments(wireName(labels), request))
-		// The result is a byte string, of one word if it is an address.
-		word = bytes.TrimPrefix(word, slices.Concat(evm.Uint(evm.WordSize), evm.Uint(evm.WordSize)))
-	case own:
-		word, err = c.call(ctx, resolver, request)
-	default:
+	case revertedWith("ResolverNotFound(bytes)"), revertedWith("ResolverNotContract(bytes,address)"), revertedWith("UnsupportedResolverProfile(bytes4)"):
 		return agent.ID{}, nil
-	}
-	if err != nil {
+	case revertedWith("OffchainLookup(address,string[],bytes,bytes4,bytes)"):
+		return agent.ID{}, errors.New("the name is kept off chain, where Kith does not look; list its address instead")
+	case err != nil:
 		return agent.ID{}, err
+	case len(reply) == 0:
+		return agent.ID{}, errors.New("the endpoint's chain does not have ENS's Universal Resolver")
 	}
-	address, err := decodeAddress(word)
+	address, err := decodeResolved(reply)
 	if err != nil || address == (evm.Address{}) {
 		return agent.ID{}, err
 	}
 	return agent.FromBytes(append([]byte{byte(agent.EVM)}, address[:]...))
 }
 
-func (c *ensClient) call(ctx context.Context, contract evm.Address, data ...[]byte) ([]byte, error) {
-	return c.chains.Call(ctx, ensChain, contract, slices.Concat(data...))
-}
+var errNotAddress = errors.New("ENS returned something other than an address")
 
-func decodeAddress(word []byte) (evm.Address, error) {
-	if len(word) != evm.WordSize {
+// decodeResolved reads (bytes result, address resolver), where the result is one address.
+func decodeResolved(reply []byte) (evm.Address, error) {
+	if len(reply) != 4*evm.WordSize {
 		return evm.Address{}, errNotAddress
 	}
-	address := evm.Address(word[evm.WordSize-len(evm.Address{}):])
-	if !bytes.Equal(word, address.Word()) {
+	resolver, address := reply[evm.WordSize:2*evm.WordSize], evm.Address(reply[len(reply)-len(evm.Address{}):])
+	if !bytes.Equal(reply, slices.Concat(evm.Uint(2*evm.WordSize), resolver, evm.Uint(evm.WordSize), address.Word())) {
 		return evm.Address{}, errNotAddress
 	}
 	return address, nil

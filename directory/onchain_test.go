@@ -107,8 +107,9 @@ func testContracts(t *testing.T, code map[string][]byte) {
 
 func testENS(t *testing.T, code map[string][]byte) {
 	chain := evmtest.Start(t, 1)
-	registry := must(evm.ParseAddress("0x00000000000C2E074eC69A0dFb2997BA6C7d2e1e"))(t)
-	chain.CopyCode(chain.Deploy(code["Registry"]), registry)
+	wantFailure(t, load(t, "groups: {signers: [dao.eth]}", WithRPC(1, chain.URL)), "signers", aaa, "does not have ENS's Universal Resolver")
+	registry := universalResolver
+	chain.CopyCode(chain.Deploy(code["UniversalResolver"]), registry)
 	plain, wildcard := chain.Deploy(code["PlainResolver"]), chain.Deploy(code["WildcardResolver"])
 	set := func(contract evm.Address, name string, to []byte) {
 		chain.Send(contract, "set(bytes32,address)", namehash(strings.Split(name, ".")), to)
@@ -118,6 +119,7 @@ func testENS(t *testing.T, code map[string][]byte) {
 	set(plain, "old.treasury.dao.eth", argument(ccc)) // a plain resolver serves no names below it
 	set(registry, "team.eth", wildcard.Word())
 	set(wildcard, "bob.team.eth", argument(bbb))
+	testENSAgainstViem(t, chain, code, set)
 
 	d := load(t, `
 groups:

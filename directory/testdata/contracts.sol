@@ -28,11 +28,54 @@ contract OneHat {
     function isMember(address who) external view returns (bool) { return registry.isWearerOfHat(hat, who); }
 }
 
-// The parts of ENS that resolving a name touches.
-contract Registry {
-    mapping(bytes32 => address) public resolver;
+// A stand-in for ENS's Universal Resolver, with the interface and errors of
+// ENSIP-23 and a registry of its own.
+contract UniversalResolver {
+    error ResolverNotFound(bytes name);
+    error ResolverNotContract(bytes name, address resolver);
+    error UnsupportedResolverProfile(bytes4 selector);
+    error ResolverError(bytes errorData);
 
-    function set(bytes32 node, address to) external { resolver[node] = to; }
+    mapping(bytes32 => address) private resolvers;
+
+    function set(bytes32 node, address to) external { resolvers[node] = to; }
+
+    function resolveWithGateways(bytes calldata name, bytes calldata call, string[] calldata) external view returns (bytes memory, address) {
+        return resolve(name, call);
+    }
+
+    function resolve(bytes calldata name, bytes calldata call) public view returns (bytes memory, address) {
+        uint256 offset;
+        while (resolvers[hash(name[offset:])] == address(0)) {
+            if (name[offset] == 0) revert ResolverNotFound(name);
+            offset += 1 + uint8(name[offset]);
+        }
+        address resolver = resolvers[hash(name[offset:])];
+        if (resolver.code.length == 0) revert ResolverNotContract(name, resolver);
+        (bool wildcard,) = resolver.staticcall(abi.encodeCall(WildcardResolver.supportsInterface, (0x9061b923)));
+        if (!wildcard && offset > 0) revert ResolverNotFound(name);
+
+        (bool ok, bytes memory reply) = resolver.staticcall(wildcard ? abi.encodeCall(WildcardResolver.resolve, (name, call)) : call);
+        if (reply.length == 0) revert UnsupportedResolverProfile(bytes4(call));
+        if (ok) return (wildcard ? abi.decode(reply, (bytes)) : reply, resolver);
+        if (bytes4(reply) != OffchainResolver.OffchainLookup.selector) revert ResolverError(reply);
+        assembly { revert(add(reply, 32), mload(reply)) }
+    }
+}
+
+function hash(bytes calldata name) pure returns (bytes32) {
+    uint256 end = 1 + uint8(name[0]);
+    return end == 1 ? bytes32(0) : keccak256(abi.encodePacked(hash(name[end:]), keccak256(name[1:end])));
+}
+
+contract OffchainResolver {
+    error OffchainLookup(address sender, string[] urls, bytes callData, bytes4 callback, bytes extraData);
+
+    function addr(bytes32) external view returns (address) { revert OffchainLookup(address(this), new string[](0), "", 0, ""); }
+}
+
+contract BrokenResolver {
+    function addr(bytes32) external pure returns (address) { revert("broken"); }
 }
 
 contract PlainResolver {
@@ -47,10 +90,5 @@ contract WildcardResolver is PlainResolver {
     function resolve(bytes calldata name, bytes calldata call) external view returns (bytes memory) {
         require(bytes4(call) == 0x3b3b57de && bytes32(call[4:]) == hash(name));
         return abi.encode(addr[hash(name)]);
-    }
-
-    function hash(bytes calldata name) private pure returns (bytes32) {
-        uint256 end = 1 + uint8(name[0]);
-        return end == 1 ? bytes32(0) : keccak256(abi.encodePacked(hash(name[end:]), keccak256(name[1:end])));
     }
 }

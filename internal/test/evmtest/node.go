@@ -88,6 +88,21 @@ func SignMessages(t testing.TB, messages ...Message) (headers []map[string]strin
 	return headers
 }
 
+// Resolved is what the npm package viem makes of an ENS name.
+type Resolved struct {
+	Valid   bool
+	Address string // empty if the name points nowhere
+}
+
+// ResolveNames has viem resolve each name on the chain, as if that were Ethereum's.
+func ResolveNames(t testing.TB, chain *Chain, names ...string) (resolved []Resolved) {
+	t.Helper()
+	input, err := json.Marshal(map[string]any{"endpoint": chain.URL, "names": names})
+	must(t, err)
+	runScript(t, "resolve-names.js", input, &resolved)
+	return resolved
+}
+
 // Sample is a JSON value, and the path to its schema in an OpenAPI description.
 type Sample struct {
 	Schema []string        `json:"schema"`
