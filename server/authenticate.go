@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -81,7 +82,11 @@ func parseOrigin(text string) (httpsig.Origin, error) {
 }
 
 func (s *Server) verify(ctx context.Context, claim *httpsig.Claim) error {
-	if agent.Verify(claim.Agent, claim.Base, claim.Signature) == nil {
+	bases := [][]byte{claim.Base}
+	if claim.LooseBase != nil {
+		bases = [][]byte{claim.LooseBase, claim.Base}
+	}
+	if slices.ContainsFunc(bases, func(base []byte) bool { return agent.Verify(claim.Agent, base, claim.Signature) == nil }) {
 		return nil
 	}
 	const mismatch = "the signature does not match the request and the keyid"
@@ -91,19 +96,21 @@ func (s *Server) verify(ctx context.Context, claim *httpsig.Claim) error {
 	if !s.chains.Has(claim.Chain) {
 		return unauthorized("bad_signature", mismatch+"; for a contract wallet, this node has no endpoint for chain %d", claim.Chain)
 	}
-	if !s.walletChecks.Allow() {
-		return tooMany("this node asks about %d contract wallets a second", walletChecksPerSecond)
-	}
 	wallet := evm.Address(claim.Agent.Bytes()[1:])
-	accepted, err := s.chains.AcceptsSignature(ctx, claim.Chain, wallet, evm.PersonalHash(claim.Base), claim.Signature)
-	if err != nil {
-		s.log.Warn("cannot ask a contract wallet", "error", err)
-		return unauthorized("bad_signature_check", "chain %d could not be asked about a contract wallet; try again later", claim.Chain)
+	for _, base := range bases {
+		if !s.walletChecks.Allow() {
+			return tooMany("this node asks about %d contract wallets a second", walletChecksPerSecond)
+		}
+		accepted, err := s.chains.AcceptsSignature(ctx, claim.Chain, wallet, evm.PersonalHash(base), claim.Signature)
+		if err != nil {
+			s.log.Warn("cannot ask a contract wallet", "error", err)
+			return unauthorized("bad_signature_check", "chain %d could not be asked about a contract wallet; try again later", claim.Chain)
+		}
+		if accepted {
+			return nil
+		}
 	}
-	if !accepted {
-		return unauthorized("bad_signature", mismatch)
-	}
-	return nil
+	return unauthorized("bad_signature", mismatch)
 }
 
 func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {

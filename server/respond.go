@@ -67,7 +67,7 @@ func (s *Server) writeError(w http.ResponseWriter, r *http.Request, err error) {
 	case http.StatusUnauthorized:
 		s.metrics.refusals.WithLabelValues(public.Code).Inc()
 		w.Header().Set("WWW-Authenticate", "Signature")
-		w.Header().Set("Accept-Signature", `sig=("@authority" "@method" "@path" "@query");created;expires`)
+		w.Header().Set("Accept-Signature", httpsig.Challenge(r))
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		w.Header().Set("Retry-After", "1")
 	}

@@ -72,6 +72,8 @@ func SignRequests(t testing.TB, requests ...Request) (headers []map[string]strin
 type Message struct {
 	PEM       string            `json:"pem"` // the secret key
 	Algorithm string            `json:"algorithm"`
+	Secret    string            `json:"secret,omitempty"` // in place of those, an Ethereum key: 0x and hex
+	Nonce     string            `json:"nonce,omitempty"`
 	KeyID     string            `json:"keyid"`
 	Fields    []string          `json:"fields"`
 	Method    string            `json:"method"`

@@ -37,18 +37,18 @@ type message struct {
 	Origin
 	method, target string
 	header         http.Header
-	// ethereum selects the two habits in which @slicekit/erc8128 departs from
+	// loose selects the two habits in which @slicekit/erc8128 departs from
 	// the RFC: no "?" for an empty query, and runs of blanks made one.
-	ethereum bool
+	loose bool
 }
 
-func newMessage(r *http.Request, origin Origin, ethereum bool) message {
+func newMessage(r *http.Request, origin Origin) message {
 	// The bytes that arrived, since parsing and escaping again can change them.
 	target := r.RequestURI
 	if !strings.HasPrefix(target, "/") {
 		target = r.URL.RequestURI()
 	}
-	return message{origin, r.Method, target, r.Header, ethereum}
+	return message{Origin: origin, method: r.Method, target: target, header: r.Header}
 }
 
 // base builds the signature base (RFC 9421, section 2.5).
@@ -78,7 +78,7 @@ func (m message) component(name string) (string, error) {
 	case pathComponent:
 		return path, nil
 	case queryComponent:
-		if m.ethereum && query == "" {
+		if m.loose && query == "" {
 			return "", nil
 		}
 		return "?" + query, nil
@@ -99,7 +99,7 @@ func (m message) component(name string) (string, error) {
 		return "", fmt.Errorf("the signed header %.40q is missing", name)
 	}
 	value := strings.Trim(strings.Join(lines, ", "), " \t")
-	if m.ethereum {
+	if m.loose {
 		value = strings.Join(strings.FieldsFunc(value, func(r rune) bool { return r == ' ' || r == '\t' }), " ")
 	}
 	return value, nil

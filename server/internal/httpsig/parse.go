@@ -1,6 +1,7 @@
 package httpsig
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"net/http"
@@ -32,6 +33,9 @@ type Claim struct {
 	Agent           agent.ID
 	Chain           uint64 // for an evm: agent
 	Base, Signature []byte
+	// LooseBase is what @slicekit/erc8128 would sign in place of Base, if the
+	// agent is an evm: one and that differs. Either will do.
+	LooseBase []byte
 
 	created, expires int64
 	nonce            string
@@ -67,12 +71,18 @@ func Parse(r *http.Request, origin Origin) (*Claim, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := newMessage(r, origin, claim.Agent.Scheme() == agent.EVM)
+	m := newMessage(r, origin)
 	if missing := unbound(m, components, r.ContentLength > 0); missing != "" {
 		return nil, errUnbound(missing)
 	}
 	if claim.Base, err = m.base(components, input); err != nil {
 		return nil, refuse(badInput, "%v", err)
+	}
+	if claim.Agent.Scheme() == agent.EVM {
+		m.loose = true
+		if loose, err := m.base(components, input); err == nil && !bytes.Equal(loose, claim.Base) {
+			claim.LooseBase = loose
+		}
 	}
 	if slices.Contains(components, digestComponent) {
 		if claim.digests, err = dictionary(r.Header, "Content-Digest"); err != nil {
@@ -171,7 +181,8 @@ func parseKeyID(keyID string) (id agent.ID, chain uint64, err error) {
 	if chain, err = strconv.ParseUint(number, 10, 64); err != nil {
 		return id, 0, errors.New("the keyid must be erc8128:CHAIN:ADDRESS, with a decimal chain id")
 	}
-	id, err = agent.Parse("evm:" + address)
+	// A checksum guards against typing errors, and here the signature does that.
+	id, err = agent.Parse("evm:" + strings.ToLower(address))
 	return id, chain, err
 }
 

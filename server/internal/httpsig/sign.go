@@ -17,8 +17,8 @@ import (
 // Sign adds a signature for one use to a request that will carry body. The
 // chain is named in the keyid of an evm: signer, and ignored for others.
 func Sign(r *http.Request, body []byte, signer agent.Signer, chain uint64, now time.Time) error {
-	label, keyID, ethereum := "kith", signer.ID().String(), signer.ID().Scheme() == agent.EVM
-	if ethereum {
+	label, keyID := "kith", signer.ID().String()
+	if signer.ID().Scheme() == agent.EVM {
 		label, keyID = "eth", fmt.Sprintf("erc8128:%d:%s", chain, strings.ToLower(strings.TrimPrefix(keyID, "evm:")))
 	}
 	components := []string{authorityComponent, methodComponent, pathComponent}
@@ -42,7 +42,7 @@ func Sign(r *http.Request, body []byte, signer agent.Signer, chain uint64, now t
 	if r.Host == "" {
 		r.Host = r.URL.Host
 	}
-	base, err := newMessage(r, NewOrigin(r.URL.Scheme, r.Host), ethereum).base(components, input)
+	base, err := newMessage(r, NewOrigin(r.URL.Scheme, r.Host)).base(components, input)
 	if err != nil {
 		return err
 	}
@@ -57,6 +57,17 @@ func Sign(r *http.Request, body []byte, signer agent.Signer, chain uint64, now t
 	r.Header.Set("Signature-Input", label+"="+params)
 	r.Header.Set("Signature", label+"="+byteSequence(signature))
 	return nil
+}
+
+// Challenge returns an Accept-Signature field (RFC 9421, section 5.1) that asks
+// for all that Parse requires of r. The RFC has no way to ask for just any
+// nonce, so it offers one; the caller's own will do as well.
+func Challenge(r *http.Request) string {
+	components := `"@authority" "@method" "@path" "@query"`
+	if r.ContentLength != 0 {
+		components += ` "content-digest"`
+	}
+	return fmt.Sprintf(`sig=(%s);created;expires;nonce=%q`, components, rand.Text())
 }
 
 func byteSequence(data []byte) string { return ":" + base64.StdEncoding.EncodeToString(data) + ":" }
