@@ -43,7 +43,7 @@ func (t *throttle) address(r *http.Request) netip.Addr {
 		if !slices.ContainsFunc(t.proxies, func(proxy netip.Prefix) bool { return proxy.Contains(address) }) {
 			break
 		}
-		sender, err := netip.ParseAddr(strings.TrimSpace(hop))
+		sender, err := parseHop(strings.TrimSpace(hop))
 		if err != nil {
 			break
 		}
@@ -53,6 +53,15 @@ func (t *throttle) address(r *http.Request) netip.Addr {
 		return netip.PrefixFrom(address, 64).Masked().Addr()
 	}
 	return address
+}
+
+// parseHop reads an entry of X-Forwarded-For. Some load balancers add the
+// caller's port, and some put an IPv6 address in brackets.
+func parseHop(hop string) (netip.Addr, error) {
+	if withPort, err := netip.ParseAddrPort(hop); err == nil {
+		return withPort.Addr(), nil
+	}
+	return netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(hop, "["), "]"))
 }
 
 // enter counts a request as open until leave is called.
