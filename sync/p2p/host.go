@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/connmgr"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/libp2p/go-libp2p/p2p/security/noise"
 	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
@@ -78,18 +79,10 @@ func listen(h host.Host, addr ma.Multiaddr) error {
 // newResourceManager states fixed limits. Those of libp2p scale with the
 // machine and turn away a few hundred peers that reconnect at once.
 func newResourceManager() (network.ResourceManager, error) {
-	limit := func(connections, streams int, memory int64) rcmgr.ResourceLimits {
-		c, s := rcmgr.LimitVal(connections), rcmgr.LimitVal(streams)
-		return rcmgr.ResourceLimits{
-			Conns: c, ConnsInbound: c, ConnsOutbound: c, FD: c,
-			Streams: s, StreamsInbound: s, StreamsOutbound: s,
-			Memory: rcmgr.LimitVal64(memory),
-		}
-	}
 	limits := rcmgr.PartialLimitConfig{
-		System:      limit(maxConnections, 4*maxConnections, maxMemory),
-		Transient:   limit(maxConnections/4, maxConnections, maxMemory/2),
-		PeerDefault: limit(maxConnectionsPerPeer, maxStreamsPerPeer, maxMemoryPerPeer),
+		System:      resourceLimits(maxConnections, 4*maxConnections, maxMemory),
+		Transient:   resourceLimits(maxConnections/4, maxConnections, maxMemory/2),
+		PeerDefault: resourceLimits(maxConnectionsPerPeer, maxStreamsPerPeer, maxMemoryPerPeer),
 	}.Build(rcmgr.InfiniteLimits)
 	perAddress := rate.Limit{RPS: connectionsPerSecond, Burst: maxConnectionsPerAddress}
 	return rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits),
@@ -109,4 +102,27 @@ func newResourceManager() (network.ResourceManager, error) {
 				GracePeriod:      time.Minute,
 			},
 		}))
+}
+
+func resourceLimits(connections, streams int, memory int64) rcmgr.ResourceLimits {
+	c, s := rcmgr.LimitVal(connections), rcmgr.LimitVal(streams)
+	return rcmgr.ResourceLimits{
+		Conns: c, ConnsInbound: c, ConnsOutbound: c, FD: c,
+		Streams: s, StreamsInbound: s, StreamsOutbound: s,
+		Memory: rcmgr.LimitVal64(memory),
+	}
+}
+
+// makeRoomForCircuits raises the limits of a relay of this node's, or of a peer
+// with a slot here. Its one connection carries those of many others.
+func makeRoomForCircuits(h host.Host, carrier peer.ID) error {
+	return h.Network().ResourceManager().ViewPeer(carrier, func(scope network.PeerScope) error {
+		limiter, ok := scope.(rcmgr.ResourceScopeLimiter)
+		if !ok {
+			return errors.New("libp2p does not let a peer's limits be raised")
+		}
+		limits := resourceLimits(maxConnectionsPerPeer, maxStreamsPerPeer+maxCircuits, maxMemoryPerCarrier)
+		limiter.SetLimit(new(limits.Build(limiter.Limit())))
+		return nil
+	})
 }

@@ -2,7 +2,7 @@ package p2p
 
 import (
 	"context"
-	"crypto/rand"
+	"crypto/sha512"
 	"errors"
 	"fmt"
 
@@ -18,7 +18,7 @@ import (
 type signerKey struct {
 	signer agent.Signer
 	public crypto.PubKey
-	secret []byte
+	secret [sha512.Size]byte
 }
 
 func newSignerKey(signer agent.Signer) (*signerKey, error) {
@@ -26,17 +26,24 @@ func newSignerKey(signer agent.Signer) (*signerKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	key := &signerKey{signer: signer, public: public, secret: make([]byte, 64)}
-	_, err = rand.Read(key.secret)
-	return key, err
+	// An Ed25519 signature is the same each time, and only the key's holder can
+	// make it. Nothing else that the key signs begins with this text.
+	key := &signerKey{signer: signer, public: public}
+	signature, err := key.Sign([]byte("Kith QUIC secret 1: never disclose this signature"))
+	if err != nil {
+		return nil, err
+	}
+	key.secret = sha512.Sum512(signature)
+	return key, nil
 }
 
 func (k *signerKey) Type() pb.KeyType             { return pb.KeyType_Ed25519 }
 func (k *signerKey) GetPublic() crypto.PubKey     { return k.public }
 func (k *signerKey) Equals(other crypto.Key) bool { return other == crypto.Key(k) }
 
-// Raw is asked for only to derive QUIC's reset and token keys, for which any secret does.
-func (k *signerKey) Raw() ([]byte, error) { return k.secret, nil }
+// Raw is asked for only to derive QUIC's reset and token keys. They must outlast
+// a restart, or peers would not believe that their connections are gone.
+func (k *signerKey) Raw() ([]byte, error) { return k.secret[:], nil }
 
 func (k *signerKey) Sign(message []byte) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)

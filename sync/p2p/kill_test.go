@@ -23,6 +23,9 @@ func TestMain(m *testing.M) {
 	if path := os.Getenv("KITH_TEST_VICTIM"); path != "" {
 		log.Fatal(victim(path, os.Args[1]))
 	}
+	if listen := os.Getenv("KITH_TEST_RELAY"); listen != "" {
+		log.Fatal(runStockRelay(listen))
+	}
 	os.Exit(m.Run())
 }
 

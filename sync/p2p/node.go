@@ -117,6 +117,7 @@ func (n *Node) start(ctx context.Context, config Config) error {
 			return fmt.Errorf("cannot listen on %s: %s\nhint: choose another address or port; port 0 takes any that is free", addr, cause(err))
 		}
 	}
+	n.spawn(n.probeQUIC)
 	if config.Relay {
 		if err := n.serveRelay(); err != nil {
 			return err
@@ -174,15 +175,23 @@ func (n *Node) sync(ctx context.Context, info peer.AddrInfo, options []sync.Opti
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(n.ctx, cancel)()
-	dial := func(ctx context.Context) (sync.Stream, error) { return n.open(ctx, info) }
-	return n.syncer.Sync(ctx, id, dial, slices.Concat(n.always, options)...)
+	var last network.Conn
+	dial := func(ctx context.Context) (sync.Stream, error) {
+		opened, err := n.open(ctx, info)
+		if s, ok := opened.(stream); ok {
+			last = s.Conn()
+		}
+		return opened, err
+	}
+	stats, err := n.syncer.Sync(ctx, id, dial, slices.Concat(n.always, options)...)
+	return stats, blameLimit(err, last)
 }
 
 func (n *Node) open(parent context.Context, info peer.AddrInfo) (sync.Stream, error) {
 	ctx, cancel := context.WithTimeout(network.WithAllowLimitedConn(parent, "sync"), n.patience)
 	defer cancel()
 	n.clearBackoff(info.ID)
-	err := n.host.Connect(ctx, info)
+	err := n.connect(ctx, info)
 	if err == nil {
 		var s network.Stream
 		if s, err = n.host.NewStream(ctx, info.ID, protocolID); err == nil {

@@ -3,6 +3,7 @@ package p2p
 import (
 	"context"
 	"fmt"
+	gosync "sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -18,6 +19,7 @@ func (n *Node) serveRelay() error {
 	resources := relay.DefaultResources()
 	resources.Limit = nil
 	resources.BufferSize = 32 << 10
+	resources.MaxCircuits = maxCircuits
 	resources.MaxReservations = maxReservations
 	resources.MaxReservationsPerIP = maxConnectionsPerAddress
 	resources.MaxReservationsPerASN = maxReservations
@@ -43,7 +45,7 @@ func (r relayRules) AllowReserve(remote peer.ID, _ ma.Multiaddr) bool {
 	if err == nil && !member {
 		r.node.log.Info("relay slot refused", "peer", id.String(), "reason", "not a member")
 	}
-	return err == nil && member
+	return err == nil && member && makeRoomForCircuits(r.node.host, remote) == nil
 }
 
 // AllowConnect lets anybody call a peer that has a slot, as it could a peer with a public address.
@@ -54,6 +56,9 @@ func (relayRules) AllowConnect(peer.ID, ma.Multiaddr, peer.ID) bool { return tru
 func (n *Node) reserve(ctx context.Context, text string) error {
 	info, err := n.remote(text)
 	if err != nil {
+		return err
+	}
+	if err := makeRoomForCircuits(n.host, info.ID); err != nil {
 		return err
 	}
 	n.relays = append(n.relays, info)
@@ -67,6 +72,7 @@ func (n *Node) reserve(ctx context.Context, text string) error {
 		}
 	}})
 	var pause backoff
+	var warnOfLimit gosync.Once
 	attempt := func(ctx context.Context) time.Duration {
 		ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 		defer cancel()
@@ -77,6 +83,11 @@ func (n *Node) reserve(ctx context.Context, text string) error {
 				n.log.Warn("no slot at the relay", "relay", text, "reason", cause(err))
 			}
 			return pause.next()
+		}
+		if limit := describeLimit(slot.LimitData, slot.LimitDuration); limit != "" {
+			warnOfLimit.Do(func() {
+				n.log.Warn("the relay cuts each connection short", "relay", text, "after", limit, "hint", limitedRelayHint)
+			})
 		}
 		pause = backoff{}
 		return max(time.Until(slot.Expiration)/2, time.Second)
