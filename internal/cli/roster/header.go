@@ -1,7 +1,7 @@
 package roster
 
 import (
-	"encoding/csv"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -31,6 +31,12 @@ var titles = [...][]string{
 // one would give more than was meant.
 var limitTitles = []string{"until", "expires", "expiry", "scope", "where"}
 
+// isLimitTitle goes by a title's first line, as more lines only explain it.
+func isLimitTitle(title string) bool {
+	first, _, _ := strings.Cut(title, "\n")
+	return slices.Contains(limitTitles, trimCell(first))
+}
+
 type header struct {
 	line      int
 	separator rune
@@ -38,29 +44,40 @@ type header struct {
 	columns   [len(titles)]int
 }
 
-// findHeader returns the first line that, split at one of the separators, has
+// findHeader returns the first row that, split at one of the separators, has
 // the needed titles, and the text after it. Lines above it can hold anything.
 func findHeader(text string) (header, string, error) {
 	if strings.TrimSpace(text) == "" {
 		return header{}, "", hint.With(errors.New("the file is empty"), headerHint)
 	}
 	var nearMiss error
-	for number := 1; number <= maxLinesAboveHeader+1 && text != ""; number++ {
-		var line string
-		line, text, _ = strings.Cut(text, "\n")
+	number, rowEnd := 0, -1
+	for lines, start := 0, 0; lines <= maxLinesAboveHeader && start < len(text); lines++ {
+		line, _, _ := strings.Cut(text[start:], "\n")
+		// A line within quotes is tried too, alone: the quotes may be stray ones.
+		startsRow := start > rowEnd
+		if startsRow {
+			number++
+		}
 		for _, separator := range ",;\t|" {
-			if count := strings.Count(line, string(separator)); count == 0 || count >= maxColumns || len(line) > maxRowBytes {
+			row := line
+			if startsRow {
+				row = cmp.Or(leadingRow(text[start:], byte(separator)), line)
+				rowEnd = max(rowEnd, start+len(row))
+			}
+			if count := strings.Count(row, string(separator)); count == 0 || count >= maxColumns || len(row) > maxRowBytes {
 				continue
 			}
-			h := splitHeader(line, separator)
+			h := splitHeader(row, separator)
 			h.line = number
 			switch missing := h.missing(); {
 			case len(missing) == 0:
-				return h, text, h.refuseRepeats()
+				return h, strings.TrimPrefix(text[start+len(row):], "\n"), h.refuseRepeats()
 			case len(missing) == 1 && nearMiss == nil:
 				nearMiss = fmt.Errorf("row %d: the header has no %s column", number, missing[0])
 			}
 		}
+		start += len(line) + 1
 	}
 	if nearMiss == nil {
 		nearMiss = errors.New("found no header row")
@@ -108,50 +125,8 @@ func (h header) ignored() []string {
 	var ignored []string
 	for at, title := range h.cells {
 		if title != "" && !slices.Contains(h.columns[:], at) {
-			ignored = append(ignored, title)
+			ignored = append(ignored, strings.ReplaceAll(title, "\n", " "))
 		}
 	}
 	return ignored
-}
-
-func newCSVReader(text string, separator rune) *csv.Reader {
-	r := csv.NewReader(strings.NewReader(text))
-	r.Comma, r.FieldsPerRecord, r.ReuseRecord = separator, -1, true
-	return r
-}
-
-// trimAroundQuotes rewrites the two things that people type and encoding/csv
-// refuses: padding outside a quoted cell, and quotes inside a bare one. Its
-// LazyQuotes would instead let one stray quote swallow the rows below.
-func trimAroundQuotes(text string, separator byte) string {
-	if !strings.Contains(text, `"`) {
-		return text
-	}
-	padding := strings.ReplaceAll(" \t\u00a0", string(separator), "")
-	var out strings.Builder
-	out.Grow(len(text))
-	for text != "" {
-		cell := strings.TrimLeft(text, padding)
-		quoted := 0
-		for strings.HasPrefix(cell[quoted:], `"`) {
-			closing := strings.IndexByte(cell[quoted+1:], '"')
-			if closing < 0 {
-				return out.String() + cell
-			}
-			quoted += closing + 2
-		}
-		end := len(cell)
-		if at := strings.IndexAny(cell[quoted:], string(separator)+"\n"); at >= 0 {
-			end = quoted + at
-		}
-		if quoted == 0 && strings.Contains(cell[:end], `"`) {
-			out.WriteString(`"` + strings.ReplaceAll(cell[:end], `"`, `""`) + `"`)
-		} else {
-			out.WriteString(strings.TrimRight(cell[:end], padding))
-		}
-		next := min(end+1, len(cell))
-		out.WriteString(cell[end:next])
-		text = cell[next:]
-	}
-	return out.String()
 }

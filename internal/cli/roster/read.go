@@ -147,7 +147,7 @@ func (h header) parseRow(cells []string) (Row, error) {
 		case at >= len(h.cells) || h.cells[at] == "" && at > slices.Max(h.columns[:]):
 			return Row{}, hint.With(fmt.Errorf("%.40q is in a column with no title", cell),
 				"put quotes around a cell that holds %q, and join rights with +", h.separator)
-		case slices.Contains(limitTitles, h.cells[at]):
+		case isLimitTitle(h.cells[at]):
 			return Row{}, hint.With(fmt.Errorf("a roster cannot limit a grant by its %q column", h.cells[at]),
 				"take the row out, and give that grant with: kith add TARGET AGENT --until, --scope or --where")
 		}
