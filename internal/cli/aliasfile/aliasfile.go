@@ -23,7 +23,18 @@ type Entry struct {
 }
 
 // The name may itself hold "=", and a comment may follow the id.
-var assignment = regexp.MustCompile(`^(.*?)=\s*([^\s=#]+)\s*(?:#.*)?$`)
+// Text that was pasted from a page may have any of Unicode's spaces.
+var assignment = regexp.MustCompile(`^(.*?)=[\s\pZ\x{200b}]*([^\s\pZ\x{200b}=#]+)[\s\pZ\x{200b}]*(?:#.*)?$`)
+
+// unquote takes off a pair of quotes, straight or as a word processor curls them.
+func unquote(text string) (inner string, quoted bool) {
+	for _, pair := range [][2]string{{`"`, `"`}, {"'", "'"}, {"“", "”"}, {"‘", "’"}} {
+		if rest, opens := strings.CutPrefix(text, pair[0]); opens && strings.HasSuffix(rest, pair[1]) {
+			return strings.TrimSuffix(rest, pair[1]), true
+		}
+	}
+	return text, false
+}
 
 // Parse reads a file's text. Its errors start with the line.
 func Parse(text string) ([]Entry, error) {
@@ -80,16 +91,22 @@ func parseLine(line string) (Entry, error) {
 	if match == nil {
 		return Entry{}, fmt.Errorf("expected name = id, found %.80q", line)
 	}
-	name, err := home.CleanName(match[1])
+	name := match[1]
+	value, quoted := unquote(match[2])
+	if quoted {
+		// Only then, since Line writes a name that has quotes of its own as it is.
+		name, _ = unquote(strings.TrimSpace(name))
+	}
+	name, err := home.CleanName(name)
 	if err != nil {
 		return Entry{}, err
 	}
-	if lower := strings.ToLower(match[2]); strings.HasPrefix(lower, "ens:") || strings.HasSuffix(lower, ".eth") {
-		return Entry{Name: name, ENSName: match[2]}, nil
+	if lower := strings.ToLower(value); strings.HasPrefix(lower, "ens:") || strings.HasSuffix(lower, ".eth") {
+		return Entry{Name: name, ENSName: value}, nil
 	}
-	id, err := directory.ParseMember(match[2])
+	id, err := directory.ParseMember(value)
 	if err != nil {
-		return Entry{}, hint.With(fmt.Errorf("%.80q is not an id", match[2]), "an id is evm:0x and 40 hex digits, or a did:key")
+		return Entry{}, hint.With(fmt.Errorf("%.80q is not an id", value), "an id is evm:0x and 40 hex digits, or a did:key")
 	}
 	return Entry{Name: name, ID: id}, nil
 }

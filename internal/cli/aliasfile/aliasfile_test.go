@@ -15,6 +15,7 @@ func TestMistakesGiveTheirLine(t *testing.T) {
 		"bob =":                         "expected name = id",
 		"= " + address:                  "cannot be empty",
 		"bob = evm:0xBBB...456":         "is not an id",
+		`bob = "` + address:             "is not an id",
 		"anyone = " + address:           "reserved",
 		"b\x1b[2Job = " + address:       "control character",
 		"ALICE = " + address[:41] + "4": "another id on line 2",
@@ -26,9 +27,20 @@ func TestMistakesGiveTheirLine(t *testing.T) {
 	}
 }
 
+func TestLinesAsPeopleTypeThem(t *testing.T) {
+	for _, form := range []string{
+		`bob = "ID"`, `bob='ID' # "him"`, `"bob" = "ID"`, "bob = “ID”", "bob\u00a0= ID", "bob\u202f=\u00a0ID\u00a0# him", "bob =\u3000ID\u200b",
+	} {
+		entries, err := Parse(strings.Replace(form, "ID", address, 1))
+		if err != nil || len(entries) != 1 || entries[0].Name != "bob" || !strings.EqualFold(entries[0].ID.String(), "evm:"+address) {
+			t.Errorf("%q: got %+v, %v", form, entries, err)
+		}
+	}
+}
+
 func TestAwkwardNames(t *testing.T) {
 	id := agent.Generate().ID()
-	for name, want := range map[string]bool{"#ops": true, "a=b": true, "Zoë van Dijk": true, "c# team": true, "a=" + address + " #": false} {
+	for name, want := range map[string]bool{"#ops": true, "a=b": true, `"q"`: true, "Zoë van Dijk": true, "c# team": true, "a=" + address + " #": false} {
 		if line, ok := Line(name, id); ok != want {
 			t.Errorf("%q can be written: %v", line, ok)
 		}
