@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"lukechampine.com/blake3"
@@ -19,6 +20,9 @@ const keysDir = "keys"
 // ErrNoKey reports a home without a default key.
 var ErrNoKey = errors.New("no identity yet")
 
+// windowsDevice matches the names that Windows takes for a device, whatever extension follows.
+var windowsDevice = regexp.MustCompile(`^(con|prn|aux|nul|(com|lpt)[0-9])$`)
+
 // KeyPath returns the file of the key with that name. A name that some file
 // system could not hold is simplified and told apart by its hash.
 func (h *Home) KeyPath(name string) string {
@@ -29,11 +33,20 @@ func (h *Home) KeyPath(name string) string {
 		}
 		return '_'
 	}, folded)
+	// A key that already has such a file keeps it.
+	if windowsDevice.MatchString(plain) && !isRegularFile(filepath.Join(h.Path(keysDir), plain+".key")) {
+		plain += "_"
+	}
 	if plain != folded {
 		sum := blake3.Sum256([]byte(folded))
 		plain = fmt.Sprintf("%.64s.%x", plain, sum[:4])
 	}
 	return filepath.Join(h.Path(keysDir), plain+".key")
+}
+
+func isRegularFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
 }
 
 // AddKey stores key, under passphrase unless that is empty, and makes name its
