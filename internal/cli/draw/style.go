@@ -3,12 +3,14 @@ package draw
 import (
 	"math"
 	"sync"
+	"unicode/utf8"
 
 	"golang.org/x/image/font"
 	"golang.org/x/image/font/gofont/gobold"
 	"golang.org/x/image/font/gofont/goregular"
 	"golang.org/x/image/font/sfnt"
 	"golang.org/x/image/math/fixed"
+	"golang.org/x/text/width"
 )
 
 // A Tone is a colour, named for its role. SVG carries the name as a class, so
@@ -64,7 +66,8 @@ var (
 )
 
 // The Go fonts have nearly the widths of Helvetica and Arial, which SVG asks
-// for, so one measurement serves both kinds of picture.
+// for, so one measurement serves both kinds of picture. A viewer that has
+// neither is told to fit its own font to that width.
 var (
 	regularFont = embeddedFont(goregular.TTF)
 	boldFont    = embeddedFont(gobold.TTF)
@@ -103,6 +106,19 @@ func (t typeface) width(text string) float64 {
 		total += advance.Ceil()
 	}
 	return math.Ceil(float64(total) * t.size / em)
+}
+
+// overstates reports whether width is far too generous for text, as it is for
+// narrow scripts that the font lacks, such as Arabic and Hebrew.
+func (t typeface) overstates(text string) bool {
+	var buffer sfnt.Buffer
+	guessed := 0
+	for _, r := range text {
+		if glyph, _ := t.font().GlyphIndex(&buffer, r); glyph == 0 && width.LookupRune(r).Kind() != width.EastAsianWide {
+			guessed++
+		}
+	}
+	return 3*guessed > utf8.RuneCountInString(text)
 }
 
 // shown is the form of text that fits in a picture. Names often differ only

@@ -81,11 +81,14 @@ func (c svgCanvas) path(shape outline, p pen) {
 }
 
 func (c svgCanvas) text(at point, text string, face typeface, tone Tone) {
-	weight := ""
+	style := ""
 	if face.bold {
-		weight = ` font-weight="bold"`
+		style = ` font-weight="bold"`
 	}
-	fmt.Fprintf(c, `<text x="%.1f" y="%.1f" font-size="%g"%s %s>%s</text>`+"\n", at.x, at.y, face.size, weight, pen{fill: tone}.attributes(), xmlText(text))
+	if !face.overstates(text) {
+		style += fmt.Sprintf(` textLength="%g" lengthAdjust="spacingAndGlyphs"`, face.width(text))
+	}
+	fmt.Fprintf(c, `<text x="%.1f" y="%.1f" font-size="%g"%s %s>%s</text>`+"\n", at.x, at.y, face.size, style, pen{fill: tone}.attributes(), xmlText(text))
 }
 
 func (p pen) attributes() string {

@@ -25,7 +25,7 @@ func TestInBrowser(t *testing.T) {
 	browser := startBrowser(t)
 	for name, test := range map[string]func(*testing.T, context.Context){
 		"why": testWhy, "search": testSearch, "table": testTable, "ops": testOps, "history": testHistory,
-		"live": testLive, "names": testNames, "camera": testCamera, "kubernetes": testKubernetes,
+		"live": testLive, "names": testNames, "camera": testCamera, "fonts": testFonts, "kubernetes": testKubernetes,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, browser) })
 	}
@@ -222,6 +222,7 @@ func testKubernetes(t *testing.T, browser context.Context) {
 		if nodes := len(p.texts(".node")); nodes < 3 || nodes > 2*graphNodes || height < 26 {
 			t.Errorf("%s has %d boxes of height %g", name, nodes, height)
 		}
+		p.wantLabelsInBoxes()
 		p.photograph("kubernetes-" + name)
 	}
 	p.shows("#heading p", "78 documents · 285 groups · 1,277 keys")
