@@ -24,7 +24,8 @@ func swapCase(r rune) rune {
 
 // challenged returns what the Accept-Signature of a refusal asks for.
 func challenged(t *testing.T, r *http.Request) (fields []string, nonce string) {
-	response := must(http.DefaultClient.Do(r))
+	response, err := http.DefaultClient.Do(r)
+	check(t, err)
 	check(t, response.Body.Close())
 	member, _ := must(httpsfv.UnmarshalDictionary(response.Header.Values("Accept-Signature"))).Get("sig")
 	list := member.(httpsfv.InnerList)
