@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/internal/test/testenv"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 // runStockRelay prints the relay's address, and runs until the test lets go of its input.
@@ -92,18 +92,18 @@ func (i *island) run(cmd *exec.Cmd) string {
 
 // serve leaves a program running, and returns the first match of a pattern in what it prints.
 func (i *island) serve(cmd *exec.Cmd, pattern string) (match string) {
-	printed := new(cast.Log)
+	printed := new(rig.Log)
 	cmd.Stdout, cmd.Stderr = printed, printed
 	_, err := cmd.StdinPipe()
-	cast.Must(i.t, err)
-	cast.Must(i.t, cmd.Start())
+	rig.Must(i.t, err)
+	rig.Must(i.t, cmd.Start())
 	i.t.Cleanup(func() {
 		_ = cmd.Wait() // The end of the test has killed it.
 		if i.t.Failed() {
 			i.t.Logf("%s:\n%s", cmd, printed)
 		}
 	})
-	cast.Eventually(i.t, "the program prints "+pattern, func() bool {
+	rig.Eventually(i.t, "the program prints "+pattern, func() bool {
 		match = regexp.MustCompile(pattern).FindString(printed.String())
 		return match != ""
 	})
@@ -153,7 +153,7 @@ func TestHolePunching(t *testing.T) {
 				return
 			}
 			i.serve(bob, "/p2p/")
-			cast.Eventually(t, "the entry reaches Bob", func() bool {
+			rig.Eventually(t, "the entry reaches Bob", func() bool {
 				read, _ := i.kithAt("bob", "read", doc).Output() // It fails until then.
 				return bytes.Contains(read, []byte(entry))
 			})

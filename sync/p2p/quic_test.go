@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/internal/test/testenv"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 // A cable carries datagrams between one client and a server, and drops them
@@ -21,8 +21,8 @@ type cable struct {
 
 func newCable(t *testing.T) *cable {
 	socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	cast.Must(t, err)
-	t.Cleanup(func() { cast.Must(t, socket.Close()) })
+	rig.Must(t, err)
+	t.Cleanup(func() { rig.Must(t, socket.Close()) })
 	c := &cable{UDPConn: socket}
 	go func() {
 		var client *net.UDPAddr
@@ -50,7 +50,7 @@ func newCable(t *testing.T) *cable {
 func (c *cable) plugInto(s *site) string {
 	server := &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}
 	_, err := fmt.Sscanf(s.port(), "/ip4/127.0.0.1/udp/%d", &server.Port)
-	cast.Must(s.T, err)
+	rig.Must(s.T, err)
 	c.server.Store(server)
 	return fmt.Sprintf("/ip4/127.0.0.1/udp/%d/quic-v1/p2p/%s", c.LocalAddr().(*net.UDPAddr).Port, s.node.host.ID())
 }
@@ -64,14 +64,14 @@ func TestQUICPeerLearnsOfARestart(t *testing.T) {
 
 func testQUICRestart(t *testing.T, clientSends bool) {
 	config, wire := Config{Listen: []string{quicLoopback}}, newCable(t)
-	server, client := start(cast.New(t), config), start(cast.New(t), Config{})
+	server, client := start(rig.New(t), config), start(rig.New(t), Config{})
 	doc := server.Documents(1, client.Self(), kith.Writer)[0]
-	cast.Must(t, client.node.Keep(t.Context(), wire.plugInto(server)))
+	rig.Must(t, client.node.Keep(t.Context(), wire.plugInto(server)))
 	client.await(server.Post(doc, 1, 10))
 	server.await(client.Post(doc, 1, 10))
 
 	wire.server.Store(nil)
-	cast.Must(t, server.node.Close())
+	rig.Must(t, server.node.Close())
 	server = start(server.Actor, config)
 	wire.plugInto(server)
 	if clientSends {

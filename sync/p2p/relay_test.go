@@ -11,9 +11,9 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/relay"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/internal/test/rig"
 	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/sync"
-	"github.com/kith/kith/sync/internal/cast"
 )
 
 const quicLoopback = "/ip4/127.0.0.1/udp/0/quic-v1"
@@ -26,11 +26,11 @@ func TestManyPeersBehindOneRelay(t *testing.T) {
 	}
 	for _, transport := range transports {
 		t.Run(transport, func(t *testing.T) {
-			alice, carrier := cast.New(t), start(cast.New(t), Config{Listen: []string{transport}, Relay: true})
+			alice, carrier := rig.New(t), start(rig.New(t), Config{Listen: []string{transport}, Relay: true})
 			carrier.Grant(carrier.Make(), alice.Self(), kith.Puller)
 			hidden := start(alice, Config{Via: []string{carrier.addr()}})
 			for range peers {
-				start(cast.New(t), Config{}).sync(hidden)
+				start(rig.New(t), Config{}).sync(hidden)
 			}
 			if connected := len(hidden.node.host.Network().Peers()); connected != peers+1 {
 				t.Errorf("the node has %d peers, want %d and the relay", connected, peers)
@@ -51,14 +51,14 @@ func stockRelay(listen string) (host.Host, string, error) {
 
 func TestLimitedRelayIsNamed(t *testing.T) {
 	carrier, addr, err := stockRelay(loopback)
-	cast.Must(t, err)
-	t.Cleanup(func() { cast.Must(t, carrier.Close()) })
-	alice := start(cast.New(t), Config{Via: []string{addr}})
+	rig.Must(t, err)
+	t.Cleanup(func() { rig.Must(t, carrier.Close()) })
+	alice := start(rig.New(t), Config{Via: []string{addr}})
 	if !strings.Contains(alice.Log.String(), "128 KiB or 2m0s") {
 		t.Errorf("the log does not warn of the limit:\n%s", alice.Log)
 	}
 	for _, direction := range []string{"from", "to"} {
-		bob := start(cast.New(t), Config{})
+		bob := start(rig.New(t), Config{})
 		doc := alice.Documents(1, bob.Self(), kith.Writer)[0]
 		small := alice.Post(doc, 1, 1000)
 		if bob.sync(alice); !bob.Has(small) {
