@@ -28,6 +28,7 @@ func (b *Batch) runDuties() {
 type untended struct {
 	from    int           // the first op that the witness has not seen
 	flipped map[OpID]bool // ops that turned void or stand again
+	ownVoid map[OpID]bool // this device's void ops, which a new grant may let it repair
 	holding bool          // the store may have holds on removals
 }
 
@@ -60,11 +61,32 @@ func (b *Batch) flippedIndexes() (indexes []int) {
 	return indexes
 }
 
+// repairCandidates returns the flipped ops and, if membership has changed since the last
+// time, the device's own void ones. Those it may have had no right to repair before.
+func (b *Batch) repairCandidates() []int {
+	u, view, indexes := &b.r.untended, b.view(), b.flippedIndexes()
+	for _, index := range indexes {
+		if op := view.OpAt(index); !op.Stands && op.Author == b.r.Device() {
+			u.ownVoid[op.ID] = true
+		} else {
+			delete(u.ownVoid, op.ID)
+		}
+	}
+	for index := u.from; index < view.Len() && len(u.ownVoid) > 0; index++ {
+		if view.ActionAt(index).Log() == authop.AuthLog {
+			indexes = append(indexes, heldIndexes(view, slices.Collect(maps.Keys(u.ownVoid)))...)
+			break
+		}
+	}
+	slices.Sort(indexes)
+	return slices.Compact(indexes)
+}
+
 func (b *Batch) repair() error {
 	if !b.tending || b.r.noRepair {
 		return nil
 	}
-	for _, index := range b.flippedIndexes() {
+	for _, index := range b.repairCandidates() {
 		storedAt := time.Unix(0, b.r.storedAt[index]).Unix()
 		if vouch, due := b.view().DraftRepair(b.view().IDAt(index), b.r.Device(), storedAt, b.now.Unix()); due {
 			if err := b.try(func() error { return b.submitRepair(vouch) }); err != nil && !errors.Is(err, errTakesSides) {

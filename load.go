@@ -110,7 +110,7 @@ func (r *Replica) load(ctx context.Context) error {
 	}
 	r.graph.Apply()
 	r.follower.Applied(r.graph.Len())
-	r.untended.flipped = map[OpID]bool{}
+	r.untended.flipped, r.untended.ownVoid = map[OpID]bool{}, map[OpID]bool{}
 	for _, index := range r.graph.Voids() {
 		r.untended.flipped[r.graph.IDAt(index)] = true
 	}

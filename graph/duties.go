@@ -25,6 +25,10 @@ func (v *View) DraftRepair(id authop.ID, author agent.ID, storedAt, now int64) (
 		return authop.Op{}, false
 	}
 	found := v.walk(r)
+	// An author also repairs a write that it made through a grant that has turned void.
+	for found.cause == RestsOnVoid && n.action == authop.Write && v.agentID(n.author) == author {
+		found = v.walk(found.grant)
+	}
 	if found.cause != Unseen {
 		return authop.Op{}, false
 	}

@@ -31,9 +31,11 @@ func (v *View) reasons(op opRef) (all []reason) {
 	if vouch := v.finalVouch(op); vouch != 0 {
 		return []reason{{op: vouch, needed: true}}
 	}
+	if _, inKnot := v.duels[op]; inKnot {
+		return v.reasonsInKnot(op)
+	}
 	found := v.walk(op)
-	struck := v.duels[op].struck
-	if n.status == stands && (!found.stands() || struck) {
+	if n.status == stands && !found.stands() {
 		return []reason{{op: v.standingVouch(op), needed: true, judged: true}}
 	}
 	if n.status == void {
@@ -46,7 +48,7 @@ func (v *View) reasons(op opRef) (all []reason) {
 		all = append(all, reason{op: grant, judged: true})
 		for cut := range v.cutting(grant, op) {
 			switch isVoid, keeps := v.node(cut).status == void, v.keeps(cut, op); {
-			case struck || cut == found.by && !keeps:
+			case cut == found.by && !keeps:
 				all = append(all, reason{op: cut, needed: true, judged: true})
 			case isVoid && keeps != (n.status == stands):
 				all = append(all, reason{op: cut, judged: true})
@@ -54,9 +56,27 @@ func (v *View) reasons(op opRef) (all []reason) {
 				all = append(all, v.reasonsKept(op, cut, grants[i+1:])...)
 			}
 		}
-		if grant == found.grant && !struck {
+		if grant == found.grant {
 			break
 		}
+	}
+	return all
+}
+
+// reasonsInKnot returns all that an op's standing reads. Which op of a knot is
+// struck turns on every other, the void ones too.
+func (v *View) reasonsInKnot(op opRef) (all []reason) {
+	inputs := slices.Clone(v.vouches[op])
+	for _, grant := range v.path(v.node(op)).grants {
+		inputs = append(inputs, grant)
+		for cut := range v.cutting(grant, op) {
+			if inputs = append(inputs, cut); v.lockHeadOver(cut, op) != 0 {
+				all = append(all, reason{op: v.lockHeadOver(cut, op), needed: true})
+			}
+		}
+	}
+	for _, input := range inputs {
+		all = append(all, reason{op: input, needed: true, judged: true})
 	}
 	return all
 }

@@ -52,12 +52,31 @@ func (w *world) judgeWork() {
 			op, held := v.Op(e.id)
 			w.tally["entries"]++
 			var q graph.Query
-			if q.Time = w.now().Unix(); held && !op.Stands && v.Holds(e.doc, e.author.Device(), kith.Write, q) {
+			if q.Time = w.now().Unix(); !held || op.Stands || !v.Holds(e.doc, e.author.Device(), kith.Write, q) {
+				continue
+			}
+			why := v.Standing(e.id)
+			for why.Cause == graph.RestsOnVoid {
+				why = v.Standing(why.Grant)
+			}
+			if w.wasLetBack(v.Explain(e.doc, e.author.Device(), q), why.By) {
+				w.tally["void, and its author was let back later"]++
+			} else {
 				w.tally["void, though its author may write"]++
-				why := v.Standing(e.id)
 				w.Logf("%s by %s needs a vouch: %s, %s", e.text, e.author, why.Cause, why.By.Short())
 			}
 		}
+	})
+}
+
+// wasLetBack reports whether a writer may write only by grants whose authors knew
+// of the removal. They let the writer back, and not what it wrote while it was out.
+func (w *world) wasLetBack(rights graph.Explanation, removal kith.OpID) bool {
+	i := slices.IndexFunc(w.acts, func(a *act) bool { return a.op == removal })
+	return i >= 0 && !slices.ContainsFunc(rights.Routes, func(route graph.Route) bool {
+		return route.Rights.Has(kith.Write) && !slices.ContainsFunc(route.Steps, func(step graph.Step) bool {
+			return slices.ContainsFunc(w.acts, func(a *act) bool { return a.op == step.Grant.ID && a.knew[w.acts[i]] })
+		})
 	})
 }
 
@@ -88,10 +107,26 @@ func (w *world) judgeAgreement() {
 			own, nodes := rig.Sure(d.Rights(d.Ctx, group, d.Device())), rig.Sure(w.node.Rights(d.Ctx, group, d.Device()))
 			if own != nodes {
 				w.fail("%s thinks that it has %s on %s, and the node says %s", d, own, group, nodes)
+				w.tellDifferences(d)
 			}
 			w.tally["rights agreed"]++
 		}
 	}
+}
+
+// tellDifferences adds to the story the ops whose standing a device has wrong.
+func (w *world) tellDifferences(d *device) {
+	d.Look(func(own *graph.View) {
+		w.node.Look(func(v *graph.View) {
+			for index := range v.Len() {
+				op := v.OpAt(index)
+				if mine, held := own.Op(op.ID); op.Action.Log() == authop.AuthLog && held && mine.Stands != op.Stands {
+					why, mineWhy := v.Standing(op.ID), own.Standing(op.ID)
+					w.say("  the %s %s in %s: there %s by %s, here %s by %s", op.Action, op.ID, op.Group, why.Cause, why.By, mineWhy.Cause, mineWhy.By)
+				}
+			}
+		})
+	})
 }
 
 // opened returns the entries that a device can read.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/test/rig"
@@ -314,9 +315,20 @@ func (w *world) remove(d *device, group, subject kith.ID, keep kith.Rights) bool
 }
 
 func (w *world) sendAtOnce(d *device, op kith.OpID) {
-	if w.sync(d); !d.offline && !w.node.Has(op) {
+	// A full quota may have kept the node from hearing that the device is a member at all.
+	if w.sync(d); !d.offline && !w.node.Has(op) && w.node.Has(d.membership(op)) {
 		w.fail("%s did not reach the node", op)
 	}
+}
+
+// membership returns the grant that made the author of a removal, or of a leaving, a member.
+func (d *device) membership(op kith.OpID) (grant kith.OpID) {
+	info := d.OpInfo(op)
+	if info.Action != authop.Consent {
+		return info.Route[0]
+	}
+	d.Look(func(v *graph.View) { grant = v.Grants(info.Group, info.Subject)[0].ID })
+	return grant
 }
 
 func (w *world) leave(d *device) bool {
