@@ -141,9 +141,8 @@ func (s *suite) atAMillion() {
 	check(other.Close())
 
 	for i, took := range [][2][]time.Duration{adds, removals} {
-		ratio := float64(median(took[0])) / float64(median(took[1]))
-		s.row(fmt.Sprintf("sign, store and apply one %s at %s ops", []string{"add", "removal"}[i], count(ops)), duration(median(took[0])),
-			fmt.Sprintf("at %s ops: %s", count(fewer), duration(median(took[1]))), times(ratio)+" the time", "≤ 2×", ratio <= 2)
+		s.atMost(fmt.Sprintf("sign, store and apply one %s at %s ops", []string{"add", "removal"}[i], count(ops)), median(took[0]),
+			"at "+count(fewer)+" ops", median(took[1]), 2)
 	}
 	s.faster(fmt.Sprintf("open %s stored ops", count(ops)), opened, "importing them", imported, 5)
 	s.row("heap once they are open", megabytes(heap*ops), "", fmt.Sprint(heap, " bytes an op"), "≤ 500", heap <= 500)

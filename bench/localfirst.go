@@ -2,9 +2,6 @@ package main
 
 import (
 	"encoding/json"
-	"fmt"
-	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"time"
@@ -14,26 +11,14 @@ import (
 	"github.com/kith/kith/authop"
 )
 
-const peerFolder = "peer"
-
-func runPeer(args ...string) []byte {
-	command := exec.CommandContext(ctx, "node", append([]string{"localfirst.js"}, args...)...)
-	command.Dir, command.Stderr = peerFolder, os.Stderr
-	out, err := command.Output()
-	if err != nil {
-		panic(fmt.Sprintf("@localfirst/auth did not run (%v): run npm ci in bench/%s", err, peerFolder))
-	}
-	return out
-}
-
 func timePeer(phase, file string, members int) time.Duration {
 	var result struct {
 		Seconds float64
 		Members int
 	}
-	check(json.Unmarshal(runPeer(phase, file), &result))
+	check(json.Unmarshal(runPeer("localfirst.js", phase, file), &result))
 	expect("the peer's number of members", result.Members, members)
-	return time.Duration(result.Seconds * float64(time.Second))
+	return seconds(result.Seconds)
 }
 
 // besideLocalfirst runs the peer once for each phase, since it takes seconds.
@@ -41,7 +26,7 @@ func (s *suite) besideLocalfirst() {
 	branch := s.size(500)
 	members := 2 + 2*branch
 	saved := filepath.Join(s.dir, "localfirst")
-	runPeer("prepare", saved, strconv.Itoa(2*branch))
+	runPeer("localfirst.js", "prepare", saved, strconv.Itoa(2*branch))
 
 	var ours, theirs history
 	team := ours.create(authop.Group)

@@ -34,6 +34,10 @@ var (
 		{"import", (*suite).importAndSync},
 		{"casbin", (*suite).besideCasbin},
 		{"localfirst", (*suite).besideLocalfirst},
+		{"jazz-members", (*suite).membersBesideJazz},
+		{"team-size", (*suite).atTenThousandMembers},
+		{"reading", (*suite).readingBesideImport},
+		{"jazz-load", (*suite).loadingBesideJazz},
 		{"million", (*suite).atAMillion},
 		{"size", (*suite).encodedSize},
 	}
@@ -42,7 +46,7 @@ var (
 
 func main() {
 	s := &suite{out: os.Stdout}
-	only := flag.String("only", "", "run the benchmarks that match: import, casbin, localfirst, million, size, shapes")
+	only := flag.String("only", "", "run the benchmarks that match: import, casbin, localfirst, jazz-members, team-size, reading, jazz-load, million, size, shapes")
 	profile := flag.String("cpuprofile", "", "write a CPU profile, with the timed parts labelled by work")
 	flag.IntVar(&s.divisor, "divide", 1, "divide every size by this")
 	flag.IntVar(&s.rounds, "rounds", 5, "take the median of this many runs")

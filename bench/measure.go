@@ -24,6 +24,16 @@ func timed(label string, work func()) (took time.Duration) {
 	return took
 }
 
+// cpuTimed is timed, but counts the time that the process spends on all cores.
+func cpuTimed(label string, work func()) (took time.Duration) {
+	timed(label, func() {
+		start := cpuTime()
+		work()
+		took = cpuTime() - start
+	})
+	return took
+}
+
 // medians runs the contenders in turn, round after round, so that a slow spell
 // of the machine falls on all alike.
 func (s *suite) medians(contenders ...func() time.Duration) []time.Duration {
@@ -69,6 +79,12 @@ func (s *suite) row(work, kith, beside, result, goal string, met bool) {
 func (s *suite) faster(work string, kith time.Duration, other string, theirs time.Duration, goal float64) {
 	ratio := float64(theirs) / float64(kith)
 	s.row(work, duration(kith), other+": "+duration(theirs), times(ratio)+" as fast", "≥ "+times(goal), ratio >= goal)
+}
+
+// atMost prints a row whose goal is to take at most some times as long as something else.
+func (s *suite) atMost(work string, kith time.Duration, other string, theirs time.Duration, goal float64) {
+	ratio := float64(kith) / float64(theirs)
+	s.row(work, duration(kith), other+": "+duration(theirs), times(ratio)+" the time", "≤ "+times(goal), ratio <= goal)
 }
 
 func times(ratio float64) string {
