@@ -92,6 +92,34 @@ type Shared interface {
 	Watch(ctx context.Context, report func(head uint64, err error))
 }
 
+// An Eraser is a Store that can erase records. An erased record keeps its
+// number: Scan and Get give it as a Record with no Data and a zero ID and
+// StoredAt, and Head does not go down.
+//
+// A Scan that overlaps an erasing commit may give some of its records whole and
+// others erased. If it gives any of them erased, it also goes on to the records
+// which that commit appended.
+type Eraser interface {
+	Store
+	// BeginErasing is Begin for a transaction whose Commit also erases.
+	BeginErasing(ctx context.Context) (ErasingTx, error)
+	// Reclaim makes sure that no byte of an erased record is left in the store's
+	// files, and gives the room back. Entries that were deleted or replaced up to
+	// the last commit that erased a record go too. It is cheap when there is
+	// nothing to do, and finishes the work of a process that was killed. It may
+	// wait for the writer, so the caller must not have a transaction open.
+	Reclaim(ctx context.Context) error
+}
+
+// An ErasingTx is a Tx that can also erase records.
+type ErasingTx interface {
+	Tx
+	// Erase marks records to be erased by Commit, atomically with what it
+	// appends. Erasing one again does nothing. If a number is 0 or above Head,
+	// Commit fails with ErrNotFound.
+	Erase(seqs ...uint64)
+}
+
 // Nonces remembers values that may be used only once.
 type Nonces interface {
 	// ClaimNonce reports whether this is the first claim of key, among all

@@ -13,18 +13,19 @@ import (
 
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/internal/limits"
+	"github.com/kith/kith/store/internal/runs"
 	"github.com/kith/kith/store/internal/turn"
 )
 
-// Store implements [store.Store] and [store.Nonces] in memory.
+// Store implements [store.Eraser] and [store.Nonces] in memory.
 type Store struct {
 	writer    turn.Lock
 	closed    chan struct{}
 	closeOnce sync.Once
 
-	mu      sync.RWMutex
-	records []store.Record
-	spaces  map[string]map[string][]byte
+	mu     sync.RWMutex
+	log    log
+	spaces map[string]map[string][]byte
 
 	nonceMu  sync.Mutex
 	nonces   map[string]time.Time
@@ -50,34 +51,33 @@ func (s *Store) usable(ctx context.Context) error {
 	}
 }
 
-// log returns the records so far. They never change, so no lock is needed to
-// read them.
-func (s *Store) log(ctx context.Context) ([]store.Record, error) {
+// snapshot returns the log as it stands, which needs no lock to read.
+func (s *Store) snapshot(ctx context.Context) (log, error) {
 	if err := s.usable(ctx); err != nil {
-		return nil, err
+		return log{}, err
 	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return s.records, nil
+	return s.log, nil
 }
 
 // Head implements [store.Store].
 func (s *Store) Head(ctx context.Context) (uint64, error) {
-	log, err := s.log(ctx)
-	return uint64(len(log)), err
+	log, err := s.snapshot(ctx)
+	return log.head, err
 }
 
 // Scan implements [store.Store].
 func (s *Store) Scan(ctx context.Context, after uint64, visit func(store.Record) error) error {
-	log, err := s.log(ctx)
+	log, err := s.snapshot(ctx)
 	if err != nil {
 		return err
 	}
-	for _, record := range log[min(after, uint64(len(log))):] {
+	for ; after < log.head; after++ {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if err := visit(record); err != nil {
+		if err := visit(log.record(after + 1)); err != nil {
 			return err
 		}
 	}
@@ -86,16 +86,16 @@ func (s *Store) Scan(ctx context.Context, after uint64, visit func(store.Record)
 
 // Get implements [store.Store].
 func (s *Store) Get(ctx context.Context, seqs []uint64) ([]store.Record, error) {
-	log, err := s.log(ctx)
+	log, err := s.snapshot(ctx)
 	if err != nil {
 		return nil, err
 	}
 	records := make([]store.Record, len(seqs))
 	for i, seq := range seqs {
-		if seq == 0 || seq > uint64(len(log)) {
+		if seq == 0 || seq > log.head {
 			return nil, fmt.Errorf("%w: %d", store.ErrNotFound, seq)
 		}
-		records[i] = log[seq-1]
+		records[i] = log.record(seq)
 		records[i].Data = bytes.Clone(records[i].Data)
 	}
 	return records, nil
@@ -117,13 +117,20 @@ func (s *Store) Entries(ctx context.Context, space string) ([]store.Entry, error
 }
 
 // Begin implements [store.Store].
-func (s *Store) Begin(ctx context.Context) (store.Tx, error) {
+func (s *Store) Begin(ctx context.Context) (store.Tx, error) { return s.BeginErasing(ctx) }
+
+// BeginErasing implements [store.Eraser].
+func (s *Store) BeginErasing(ctx context.Context) (store.ErasingTx, error) {
 	if err := s.writer.Take(ctx, s.closed); err != nil {
 		return nil, err
 	}
 	// Only the writer changes the log, so it reads it without the lock.
-	return &tx{store: s, head: uint64(len(s.records))}, nil
+	return &tx{store: s, head: s.log.head}, nil
 }
+
+// Reclaim implements [store.Eraser]. A commit lets go of what it erases, so
+// the garbage collector does all the work.
+func (s *Store) Reclaim(ctx context.Context) error { return s.usable(ctx) }
 
 // ClaimNonce implements [store.Nonces].
 func (s *Store) ClaimNonce(ctx context.Context, key []byte, expires time.Time) (bool, error) {
@@ -154,10 +161,13 @@ func (s *Store) Close() error {
 type tx struct {
 	store *Store
 	head  uint64
+	erase []uint64
 	ended bool
 }
 
 func (t *tx) Head() uint64 { return t.head }
+
+func (t *tx) Erase(seqs ...uint64) { t.erase = append(t.erase, seqs...) }
 
 func (t *tx) Commit(ctx context.Context, records []store.Record, entries []store.Entry) error {
 	if t.ended {
@@ -171,12 +181,14 @@ func (t *tx) Commit(ctx context.Context, records []store.Record, entries []store
 	if err := limits.Check(records, entries); err != nil {
 		return err
 	}
+	erased, err := runs.Of(t.erase, t.head)
+	if err != nil {
+		return err
+	}
+	log := s.log.without(erased).with(records)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, record := range records {
-		record.Data = bytes.Clone(record.Data)
-		s.records = append(s.records, record)
-	}
+	s.log = log
 	for _, entry := range entries {
 		if entry.Value == nil {
 			delete(s.spaces[entry.Space], string(entry.Key))

@@ -9,7 +9,10 @@ import (
 	"github.com/kith/kith/store/storetest"
 )
 
-var _ store.Nonces = (*Store)(nil)
+var (
+	_ store.Nonces = (*Store)(nil)
+	_ store.Eraser = (*Store)(nil)
+)
 
 func TestConformance(t *testing.T) {
 	storetest.Run(t, func(*testing.T) storetest.Opener {
