@@ -66,10 +66,17 @@ func (b *Batch) flippedIndexes() (indexes []int) {
 func (b *Batch) repairCandidates() []int {
 	u, view, indexes := &b.r.untended, b.view(), b.flippedIndexes()
 	for _, index := range indexes {
-		if op := view.OpAt(index); !op.Stands && op.Author == b.r.Device() {
+		op := view.OpAt(index)
+		if !op.Stands && op.Author == b.r.Device() {
 			u.ownVoid[op.ID] = true
 		} else {
 			delete(u.ownVoid, op.ID)
+		}
+		if op.Stands && op.Action.IsGrant() {
+			// What rested on it may stay void for another reason, and so not flip.
+			for _, user := range view.Through(op.ID) {
+				indexes = append(indexes, user.Index)
+			}
 		}
 	}
 	for index := u.from; index < view.Len() && len(u.ownVoid) > 0; index++ {

@@ -96,8 +96,8 @@ func (f *endFinder) afterRemoval(removal graph.OpInfo) {
 	if !removal.Stands || !removal.Action.IsRemoval() || group == subject {
 		return
 	}
-	for _, link := range f.linksThatLetBack(group, subject) {
-		f.add(LooseEnd{Kind: LinkStillOpen, Group: group, Agent: subject, Op: link.ID}, "kith revoke %s", link.ID.Short())
+	for _, link := range f.linksThatLetBack(removal) {
+		f.add(LooseEnd{Kind: LinkStillOpen, Group: link.Group, Agent: subject, Op: link.ID}, "kith revoke %s", link.ID.Short())
 	}
 	if !f.view.Contestable(removal.ID) {
 		return
@@ -110,16 +110,27 @@ func (f *endFinder) afterRemoval(removal graph.OpInfo) {
 	}
 }
 
-// linksThatLetBack returns the open links that an agent came by, if they give more than it holds.
-func (f *endFinder) linksThatLetBack(group, subject ID) (links []graph.OpInfo) {
+// linksThatLetBack returns the open links whose secret a removed agent has, if they
+// give more than it holds: those that it came by, and if it was a manager, those
+// that the group came by. A lost laptop has the links that its person joined by.
+func (f *endFinder) linksThatLetBack(removal graph.OpInfo) (links []graph.OpInfo) {
+	group, subject := removal.Group, removal.Subject
 	member, _ := f.view.Member(group, subject, f.q)
-	for _, grant := range f.view.Grants(group, subject) {
+	grants := f.view.Grants(group, subject)
+	if member.Granted == None && slices.ContainsFunc(grants, func(grant graph.OpInfo) bool { return grant.Rights == Manager }) {
+		for _, above := range f.view.Above(group)[1:] {
+			grants = append(grants, slices.DeleteFunc(f.view.Grants(above, group), func(grant graph.OpInfo) bool {
+				return grant.Time > removal.Time
+			})...)
+		}
+	}
+	for _, grant := range grants {
 		if len(grant.Route) == 0 || member.Granted.Covers(grant.Rights) {
 			continue
 		}
 		link, _ := f.view.Op(grant.Route[len(grant.Route)-1])
 		// A link that is used up reads on until it is revoked, so it counts too.
-		if linknote.IsLink(link) && f.view.LeftAt(link.Index, group, f.q) != None &&
+		if linknote.IsLink(link) && f.view.LeftAt(link.Index, link.Group, f.q) != None &&
 			!slices.ContainsFunc(links, func(other graph.OpInfo) bool { return other.ID == link.ID }) {
 			links = append(links, link)
 		}

@@ -164,7 +164,7 @@ func (b *Batch) removal(options []RemoveOption, plan func(*removalTerms) (op aut
 		if err := m.run(op, mark); err != nil {
 			return err
 		}
-		if err := m.closeLinks(op.Group, subject); err != nil {
+		if err := m.closeLinks(); err != nil {
 			return err
 		}
 		if err := m.describe(op.Group, subject, mark); err != nil || !m.terms.dryRun {

@@ -104,11 +104,12 @@ func (m *remover) queueRepeat(removal graph.OpInfo) {
 	}
 }
 
-func (m *remover) closeLinks(group, subject ID) error {
+func (m *remover) closeLinks() error {
 	if !m.terms.closeLinks {
 		return nil
 	}
-	for _, link := range m.endFinder().linksThatLetBack(group, subject) {
+	removal, _ := m.view().Op(m.result.Op)
+	for _, link := range m.endFinder().linksThatLetBack(removal) {
 		if _, err := m.cut(revokeOf(link, None), graph.RemovalOptions{}, false); errors.Is(err, ErrDenied) {
 			continue // It is reported as left open.
 		} else if err != nil {

@@ -39,7 +39,8 @@ func (w *world) judgeWork() {
 			op := v.OpAt(index)
 			why := v.Standing(op.ID)
 			synced, isRemoval := w.basis[why.By]
-			if isRemoval && why.Duel == nil && op.Action != authop.Keys && index < synced.length && !slices.Contains(synced.void, index) {
+			removal, _ := v.Op(why.By)
+			if isRemoval && synced.managed[removal.Group] && why.Duel == nil && op.Action != authop.Keys && index < synced.length && !slices.Contains(synced.void, index) && !w.wasVoidByLaterNews(v, op, removal, synced) {
 				w.fail("the %s %s by %s in %s stood on the node, and is %s by %s", op.Action, op.ID, op.Author, op.Group, why.Cause, why.By)
 			}
 		}
@@ -67,6 +68,27 @@ func (w *world) judgeWork() {
 			}
 		}
 	})
+}
+
+// wasVoidByLaterNews reports whether a remover had heard, since it synced, of
+// another removal that made an op void. Then the op was not its to keep.
+func (w *world) wasVoidByLaterNews(node *graph.View, op, removal graph.OpInfo, synced moment) (void bool) {
+	d := w.devices[slices.IndexFunc(w.devices, func(d *device) bool { return d.Device() == removal.Author })]
+	var previous kith.OpID
+	d.Look(func(v *graph.View) {
+		index, _ := v.Index(removal.ID)
+		previous = v.IDAt(index - 1)
+	})
+	rig.Must(w, d.Inspect(d.Ctx, func(then *graph.View) error {
+		why := then.Standing(op.ID)
+		for why.Cause == graph.RestsOnVoid {
+			why = then.Standing(why.Grant)
+		}
+		index, _ := node.Index(why.By)
+		void = !why.Stands && index >= synced.length
+		return nil
+	}, kith.AsOfOp(previous)))
+	return void
 }
 
 // wasLetBack reports whether a writer may write only by grants whose authors knew
@@ -202,7 +224,7 @@ func (w *world) judgeSecrecy() {
 			opens[doc] = opened(d, doc)
 		}
 		for _, e := range w.entries {
-			if mayOpen[e][d.Device()] || e.author == d {
+			if mayOpen[e][d.Device()] || e.author == d || e.byLink[d] {
 				continue
 			}
 			if w.tally["shut out"]++; opens[e.doc][e.id] {

@@ -37,6 +37,8 @@ type entry struct {
 	text   string
 	author *device
 	knew   map[*act]bool
+	// byLink holds the devices that had the secret of a link which its writer knew to be open.
+	byLink map[*device]bool
 }
 
 func (w *world) founded(group, manager kith.ID) {
@@ -82,11 +84,12 @@ func (w *world) manages(agent, group kith.ID) bool {
 	return slices.Contains(reached, agent)
 }
 
-// binding reports whether an act is a removal that must hold. One that its
-// subject answered before hearing of it is a duel, which seniority decides.
+// binding reports whether an act is a removal that must hold. If two people
+// remove each other, neither having heard, that is a duel, which seniority decides.
 func (w *world) binding(a *act) bool {
-	return a.kind == removed && a.rightful && !slices.ContainsFunc(w.acts[a.order:], func(answer *act) bool {
-		return answer.kind == removed && !answer.knew[a] && answer != a && !answer.rightful && w.leadsTo(answer.subject, a.by.Device())
+	return a.kind == removed && a.rightful && !slices.ContainsFunc(w.acts, func(answer *act) bool {
+		return answer.kind == removed && answer != a && !answer.knew[a] && !a.knew[answer] &&
+			w.leadsTo(answer.subject, a.by.Device()) && w.leadsTo(a.subject, answer.by.Device())
 	})
 }
 

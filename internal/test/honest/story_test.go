@@ -165,7 +165,11 @@ func (w *world) write(d *device) bool {
 		return false
 	}
 	w.say("%s writes %s in %s (%s)", d, text, doc, id)
-	w.entries = append(w.entries, &entry{id: id, doc: doc, text: text, author: d, knew: w.knownTo(d)})
+	e := &entry{id: id, doc: doc, text: text, author: d, knew: w.knownTo(d), byLink: map[*device]bool{}}
+	for _, other := range w.devices {
+		e.byLink[other] = slices.ContainsFunc(other.links, func(key kith.ID) bool { return d.Can(doc, key, kith.Read) })
+	}
+	w.entries = append(w.entries, e)
 	if w.chance(70) {
 		w.sync(d)
 	}
@@ -273,6 +277,9 @@ func (w *world) join(host, guest *device, link kith.Link, newcomer kith.ID) bool
 		return false
 	}
 	w.say("%s joins %s by it", guest, link.Target)
+	if !link.Device {
+		guest.links = append(guest.links, link.Key.ID())
+	}
 	if !rights.Covers(link.Rights) {
 		w.fail("the link promised %s and gave %s", link.Rights, rights)
 	}

@@ -56,6 +56,7 @@ type device struct {
 	owner  *person
 	disk   *disk
 	backup *device
+	links  []kith.ID // the keys of those that it has joined by
 
 	skew          atomic.Int64
 	offline, full bool
@@ -69,6 +70,8 @@ func (d *device) String() string { return d.name }
 type moment struct {
 	length int
 	void   []int
+	// managed holds the groups that the device which synced then could manage.
+	managed map[kith.ID]bool
 }
 
 func (w *world) say(format string, args ...any) {
@@ -173,7 +176,12 @@ func (w *world) sync(d *device, options ...sync.Option) (moved int) {
 	}
 	w.noteRemovals(d)
 	var before moment
-	w.node.Look(func(v *graph.View) { before = moment{v.Len(), v.Voids()} })
+	w.node.Look(func(v *graph.View) {
+		before = moment{v.Len(), v.Voids(), map[kith.ID]bool{}}
+		for _, access := range v.Reach(d.Device(), graph.Query{}) {
+			before.managed[access.Target] = access.Rights == kith.Manager
+		}
+	})
 	stats, err := w.exchange(d, w.node, 0, options...)
 	if err != nil && (!d.full || !errors.Is(err, sync.ErrQuota)) {
 		w.fail("%s cannot sync: %v", d, err)
