@@ -57,7 +57,8 @@ func (g *Graph) lookUp(c *candidate) error {
 		start := len(refs)
 		for _, id := range ids {
 			r := g.findAdmitted(id)
-			if refs = append(refs, r); r == 0 {
+			refs = append(refs, r)
+			if r == 0 {
 				missing = append(missing, id)
 			}
 		}
@@ -145,7 +146,7 @@ func (v *View) cannotBeVouched(r opRef) bool {
 	return action != authop.Add && action != authop.Write && !action.IsRemoval()
 }
 
-// grantedBehind reports whether the op's past holds a grant to its subject.
+// grantedBehind reports whether the op's past has a grant to its subject.
 func (g *Graph) grantedBehind(c *candidate) bool {
 	e := g.findEdge(c.group, g.findAgent(c.Subject))
 	if e == 0 {

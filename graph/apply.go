@@ -8,28 +8,37 @@ import (
 
 // A round is the state of one Apply. Its buffers are used again by the next.
 //
-// Standing can be circular only among pivotal ops: removals, vouches, and the
-// grants on their paths. Those that a change may reach are reopened and solved
-// together (section 6). Every other op follows from earlier ones and from
-// pivotal ones, so it is looked at again only if one of its inputs did change.
+// Most ops take their standing from earlier ops, so one pass in order settles
+// them. The exception is a duel: if Bob and Carol remove each other, each removal
+// stands only if the other does not. The ops that can take part in one are called
+// duelists. They are the removals, the vouches, and the grants on their paths.
+//
+// A round first reopens the duelists that the new ops may affect, which makes them
+// undecided again, and solves those together (section 6). Any other op is then
+// looked at again only if a grant or a removal that it rests on has changed.
 type round struct {
 	number uint64
 	first  opRef // the first op that is new
 
-	reopened []reopened
-	relocked []opRef // removals that now keep more
-	// recut holds edges whose removes changed, each with the op after which
-	// its grants may be affected.
-	recut    map[edgeRef]opRef
-	queue    opHeap
-	regrade  []opRef
-	consents map[edgeRef]bool
+	reopened []oldStatus
+	// keepingMore lists the removals that keep more than they did, because an op
+	// that their locks name has come.
+	keepingMore []opRef
+	// changedRemoves has the edges on which a remove came, or changed its standing.
+	// Only the grants after the op given there can be affected.
+	changedRemoves map[edgeRef]opRef
+	// queue has the old ops, other than duelists, whose standing may have changed.
+	queue opHeap
+	// staleGrants and staleConsents are those whose rights must be worked out again.
+	staleGrants   []opRef
+	staleConsents map[edgeRef]bool
 
+	// Scratch space.
 	stack, refs []opRef
 	key         []byte
 }
 
-type reopened struct {
+type oldStatus struct {
 	op  opRef
 	was status
 }
@@ -45,8 +54,8 @@ func (g *Graph) Apply() {
 	}
 	set(&g.journal, &g.applied, g.nodes.last)
 
-	g.settlePivotal()
-	for e, after := range s.recut {
+	g.settleDuelists()
+	for e, after := range s.changedRemoves {
 		for r := g.edge(e).lastGrant; r > after; r = g.node(r).prevGrant {
 			g.grantChanged(r)
 		}
@@ -57,25 +66,27 @@ func (g *Graph) Apply() {
 		g.settle(r)
 	}
 	for r := s.first; r <= g.applied; r++ {
-		if !g.node(r).pivotal {
+		if !g.node(r).isDuelist {
 			g.settle(r)
 		}
 	}
 	g.updateEdges()
-	s.reopened, s.relocked, s.regrade, s.recut, s.consents = s.reopened[:0], s.relocked[:0], s.regrade[:0], nil, nil
+	s.reopened, s.keepingMore, s.staleGrants = s.reopened[:0], s.keepingMore[:0], s.staleGrants[:0]
+	s.changedRemoves, s.staleConsents = nil, nil
 }
 
-func (g *Graph) markPivotal(op opRef) {
+// markDuelist makes a duelist of an op, and so of every grant that it rests on.
+func (g *Graph) markDuelist(op opRef) {
 	for pending := []opRef{op}; len(pending) > 0; {
 		r := pending[len(pending)-1]
 		pending = pending[:len(pending)-1]
 		n := g.node(r)
-		if n.pivotal {
+		if n.isDuelist {
 			continue
 		}
-		set(&g.journal, &n.pivotal, true)
+		set(&g.journal, &n.isDuelist, true)
 		if n.action.IsGrant() {
-			push(&g.journal, &g.editHistory(g.edge(n.edge)).pivotal, r)
+			push(&g.journal, &g.editHistory(g.edge(n.edge)).duelists, r)
 		}
 		if r >= g.round.first {
 			g.reopen(r)
@@ -84,21 +95,21 @@ func (g *Graph) markPivotal(op opRef) {
 			continue
 		}
 		p := g.path(n)
-		if len(p.pivotal) == 0 {
+		if len(p.duelists) == 0 {
 			pending = append(pending, p.grants...)
 		}
-		push(&g.journal, &p.pivotal, r)
+		push(&g.journal, &p.duelists, r)
 	}
 }
 
 func (g *Graph) reopen(r opRef) {
-	if n := g.node(r); n.pivotal && !n.queued {
+	if n := g.node(r); n.isDuelist && !n.queued {
 		n.queued = true
-		g.round.reopened = append(g.round.reopened, reopened{r, n.status})
+		g.round.reopened = append(g.round.reopened, oldStatus{r, n.status})
 	}
 }
 
-// reopenDependents reopens the pivotal ops whose standing reads this one.
+// reopenDependents reopens the duelists whose standing depends on this op's.
 func (g *Graph) reopenDependents(r opRef) {
 	switch n := g.node(r); {
 	case n.action.IsGrant():
@@ -110,7 +121,7 @@ func (g *Graph) reopenDependents(r opRef) {
 	case n.action == authop.Revoke:
 		g.reopenUsers(g.named(n)[0])
 	case n.edge != 0:
-		for _, grant := range g.history(g.edge(n.edge)).pivotal {
+		for _, grant := range g.history(g.edge(n.edge)).duelists {
 			if g.hits(r, grant) {
 				g.reopenUsers(grant)
 			}
@@ -122,22 +133,23 @@ func (g *Graph) reopenUsers(grant opRef) {
 	for _, ref := range g.pathsThrough[grant] {
 		if p := g.paths.at(ref); p.reopenedIn != g.round.number {
 			p.reopenedIn = g.round.number
-			for _, r := range p.pivotal {
+			for _, r := range p.duelists {
 				g.reopen(r)
 			}
 		}
 	}
 }
 
-func (g *Graph) settlePivotal() {
+// settleDuelists reopens every duelist that the new ops can reach, and decides them all.
+func (g *Graph) settleDuelists() {
 	s := &g.round
-	for _, r := range s.relocked {
+	for _, r := range s.keepingMore {
 		g.reopen(r)
 		if n := g.node(r); n.action == authop.Revoke {
 			g.grantChanged(g.named(n)[0])
 		} else {
-			g.rejudgeRepeats(r)
-			g.recut(n.edge, 0)
+			g.updateRepeatsAround(r)
+			g.noteChangedRemoves(n.edge, 0)
 		}
 	}
 	for i := 0; i < len(s.reopened); i++ {
@@ -171,9 +183,10 @@ func (g *Graph) settle(r opRef) {
 	}
 }
 
+// statusChanged queues whatever depends on an op that has just been decided, or has flipped.
 func (g *Graph) statusChanged(r opRef, was status) {
 	s, n := &g.round, g.node(r)
-	g.retip(r)
+	g.updateTips(r)
 	if n.status == void {
 		put(&g.journal, g.voids, r, struct{}{})
 		if n.action.IsRemoval() && n.edge != 0 {
@@ -187,11 +200,11 @@ func (g *Graph) statusChanged(r opRef, was status) {
 		return // It has had no effect, and has none now.
 	}
 	if was != undecided && g.trail.recording {
-		push(&g.journal, &g.trail.flipped, reopened{r, was})
+		push(&g.journal, &g.trail.statuses, oldStatus{r, was})
 	}
 	switch {
 	case n.action.IsGrant():
-		s.regrade = append(s.regrade, r)
+		s.staleGrants = append(s.staleGrants, r)
 		g.queueUsers(r)
 	case n.action.IsVouch():
 		for _, named := range g.named(n) {
@@ -200,32 +213,34 @@ func (g *Graph) statusChanged(r opRef, was status) {
 	case n.action == authop.Revoke:
 		g.grantChanged(g.named(n)[0])
 	case n.action == authop.Remove && n.edge != 0:
+		// The grants before a standing remove that this one repeats have lost it all already.
 		earlier := g.repeated(r)
 		if earlier != 0 && g.node(earlier).status != stands {
 			earlier = 0
 		}
-		g.recut(n.edge, earlier)
+		g.noteChangedRemoves(n.edge, earlier)
 	case n.action == authop.Consent:
-		if s.consents == nil {
-			s.consents = map[edgeRef]bool{}
+		if s.staleConsents == nil {
+			s.staleConsents = map[edgeRef]bool{}
 		}
-		s.consents[n.edge] = true
+		s.staleConsents[n.edge] = true
 	}
 }
 
-func (g *Graph) recut(e edgeRef, after opRef) {
-	if g.round.recut == nil {
-		g.round.recut = map[edgeRef]opRef{}
+func (g *Graph) noteChangedRemoves(e edgeRef, after opRef) {
+	if g.round.changedRemoves == nil {
+		g.round.changedRemoves = map[edgeRef]opRef{}
 	}
-	if known, found := g.round.recut[e]; !found || after < known {
-		g.round.recut[e] = after
+	if known, found := g.round.changedRemoves[e]; !found || after < known {
+		g.round.changedRemoves[e] = after
 	}
 }
 
-// grantChanged is for a grant whose cuts changed. A new one is settled anyway.
+// grantChanged queues a grant whose cuts have changed, and its users. A new grant
+// needs neither, since every new op is settled at the end of the round.
 func (g *Graph) grantChanged(r opRef) {
 	if r < g.round.first {
-		g.round.regrade = append(g.round.regrade, r)
+		g.round.staleGrants = append(g.round.staleGrants, r)
 		g.queueUsers(r)
 	}
 }
@@ -245,7 +260,7 @@ func (g *Graph) queueUsers(grant opRef) {
 }
 
 func (g *Graph) enqueue(r opRef) {
-	if n := g.node(r); r < g.round.first && !n.pivotal && !n.queued {
+	if n := g.node(r); r < g.round.first && !n.isDuelist && !n.queued {
 		n.queued = true
 		heap.Push(&g.round.queue, r)
 	}

@@ -11,12 +11,12 @@ import (
 	"github.com/kith/kith/capability"
 )
 
-// A trail holds the old values of what changed while recording, oldest first.
+// A trail keeps the old values of what changed while recording, oldest first.
 type trail struct {
 	recording bool
-	flipped   []reopened
-	regraded  []oldRights[opRef]
-	consented []oldRights[edgeRef]
+	statuses  []oldStatus
+	grants    []oldRights[opRef] // what was left of each
+	consents  []oldRights[edgeRef]
 }
 
 type oldRights[R comparable] struct {
@@ -37,7 +37,7 @@ type Flip struct {
 // mark, and the new ones that are void.
 func (g *Graph) Flips(since Mark) (flips []Flip) {
 	was := map[opRef]status{}
-	for _, old := range slices.Backward(g.trail.flipped[since.flipped:]) {
+	for _, old := range slices.Backward(g.trail.statuses[since.statuses:]) {
 		was[old.op] = old.was
 	}
 	for _, r := range slices.Sorted(maps.Keys(was)) {
@@ -150,7 +150,7 @@ func (g *Graph) Changes(since Mark, q Query) (changes []Change) {
 }
 
 func (g *Graph) snapshot(at Mark) *snapshot {
-	s := &snapshot{at.applied, oldest(g.trail.regraded[at.regraded:]), oldest(g.trail.consented[at.consented:]), map[*edge][]opRef{}}
+	s := &snapshot{at.applied, oldest(g.trail.grants[at.grants:]), oldest(g.trail.consents[at.consents:]), map[*edge][]opRef{}}
 	for r := range s.left {
 		if n := g.node(r); n.left == capability.None {
 			s.died[g.edge(n.edge)] = append(s.died[g.edge(n.edge)], r)

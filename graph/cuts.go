@@ -11,16 +11,18 @@ import (
 
 // This file is section 4: what a removal hits, and what it keeps.
 
-// A cutChain holds an edge's removes within one chain of the log. Those in a
-// grant's past are a prefix of it, so the rest hit the grant.
+// A cutChain lists an edge's removes within one chain of the log. A remove hits
+// the grants that do not have it in their past. Those in a grant's past come
+// first in the list, so a binary search finds where the ones that hit it begin.
 //
-// A remove repeats the one before it if it takes nothing more. While the earlier
-// one stands, the repeat changes nothing for the grants that both hit. That
-// keeps a member who is added and removed over and over from costing more each time.
+// A remove repeats the one before it if it takes nothing more. If Bob is added and
+// removed a thousand times, his first grant is hit by all thousand removes, but
+// while the first stands the others change nothing for it. Skipping repeats keeps
+// such a member from costing more each time.
 type cutChain struct {
 	chain   int32
 	removes []opRef
-	breaks  []int // in order, the positions of the removes that repeat nothing
+	firsts  []int // in order, the positions of the removes that are not repeats
 }
 
 func (v *View) cutChainOf(n *node) *cutChain {
@@ -64,9 +66,10 @@ func (g *Graph) indexRemoval(r opRef) {
 		push(j, &h.chains, c)
 	}
 	push(j, &c.removes, r)
-	g.judgeRepeat(c, len(c.removes)-1)
+	g.updateRepeat(c, len(c.removes)-1)
 }
 
+// lock makes a removal keep an op that its locks name, and the past of that op.
 func (g *Graph) lock(d *detail, head opRef) {
 	l := g.log(g.node(head))
 	g.clocks.start()
@@ -84,31 +87,33 @@ func (g *Graph) lockHeadCame(head opRef) {
 			continue
 		}
 		g.lock(d, head)
-		g.round.relocked = append(g.round.relocked, r)
+		g.round.keepingMore = append(g.round.keepingMore, r)
 	}
 	erase(&g.journal, g.awaited, id)
 }
 
-// rejudgeRepeats is for a remove that now keeps more.
-func (g *Graph) rejudgeRepeats(r opRef) {
+// updateRepeatsAround is for a remove that now keeps more. It may have become a
+// repeat, and the next one may have stopped being one.
+func (g *Graph) updateRepeatsAround(r opRef) {
 	c := g.cutChainOf(g.node(r))
 	at, _ := slices.BinarySearch(c.removes, r)
-	g.judgeRepeat(c, at)
+	g.updateRepeat(c, at)
 	if at+1 < len(c.removes) {
-		g.judgeRepeat(c, at+1)
+		g.updateRepeat(c, at+1)
 	}
 }
 
-func (g *Graph) judgeRepeat(c *cutChain, at int) {
+// updateRepeat records whether the remove at a position repeats the one before it.
+func (g *Graph) updateRepeat(c *cutChain, at int) {
 	repeats := at > 0 && g.takesNoMore(g.node(c.removes[at]), g.node(c.removes[at-1]))
-	i, isBreak := slices.BinarySearch(c.breaks, at)
+	i, isFirst := slices.BinarySearch(c.firsts, at)
 	switch {
-	case repeats && isBreak:
-		set(&g.journal, &c.breaks, slices.Concat(c.breaks[:i], c.breaks[i+1:]))
-	case !repeats && i == len(c.breaks):
-		push(&g.journal, &c.breaks, at)
-	case !repeats && !isBreak:
-		set(&g.journal, &c.breaks, slices.Concat(c.breaks[:i], []int{at}, c.breaks[i:]))
+	case repeats && isFirst:
+		set(&g.journal, &c.firsts, slices.Concat(c.firsts[:i], c.firsts[i+1:]))
+	case !repeats && i == len(c.firsts):
+		push(&g.journal, &c.firsts, at)
+	case !repeats && !isFirst:
+		set(&g.journal, &c.firsts, slices.Concat(c.firsts[:i], []int{at}, c.firsts[i:]))
 	}
 }
 
@@ -128,7 +133,7 @@ func (g *Graph) takesNoMore(later, earlier *node) bool {
 func (v *View) repeated(r opRef) opRef {
 	c := v.cutChainOf(v.node(r))
 	at, _ := slices.BinarySearch(c.removes, r)
-	if _, isBreak := slices.BinarySearch(c.breaks, at); isBreak {
+	if _, isFirst := slices.BinarySearch(c.firsts, at); isFirst {
 		return 0
 	}
 	return c.removes[at-1]
@@ -201,9 +206,10 @@ func (v *View) visitCuts(grant opRef, standingOnly bool, yield func(opRef) bool)
 	}
 }
 
+// lastRepeat returns the position of the last in the run of repeats that follows a remove.
 func (c *cutChain) lastRepeat(at int) int {
-	if next, _ := slices.BinarySearch(c.breaks, at+1); next < len(c.breaks) {
-		return c.breaks[next] - 1
+	if next, _ := slices.BinarySearch(c.firsts, at+1); next < len(c.firsts) {
+		return c.firsts[next] - 1
 	}
 	return len(c.removes) - 1
 }

@@ -134,7 +134,7 @@ func (v *View) frontier(l *log, required []opRef, alsoRequired ...opRef) []opRef
 		required = v.newest(required)
 	}
 	// Whatever stands is behind the tips.
-	extra := slices.DeleteFunc(slices.Clone(required), func(r opRef) bool { return v.node(r).supports })
+	extra := slices.DeleteFunc(slices.Clone(required), func(r opRef) bool { return v.node(r).accepted })
 	if len(l.tips)+len(extra) <= authop.MaxRefs {
 		return append(extra, slices.DeleteFunc(slices.Clone(l.tips), func(tip opRef) bool { return v.behind(tip, extra) })...)
 	}

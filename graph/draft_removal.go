@@ -11,7 +11,7 @@ import (
 	"github.com/kith/kith/capability"
 )
 
-// RemovalOptions holds the choices that only a user can make.
+// RemovalOptions are the choices that only a user can make.
 type RemovalOptions struct {
 	// Undo lists ops of the removed agent that are to turn void.
 	Undo []authop.ID
@@ -19,7 +19,7 @@ type RemovalOptions struct {
 	Contest bool
 	// Distrust lists earlier removals whose locks must not be carried over.
 	Distrust []authop.ID
-	// Room, if not zero, lowers the number of ids that one op's locks and its drop may each hold.
+	// Room, if not zero, lowers the number of ids that one op's locks and its drop may each list.
 	Room int
 }
 
@@ -28,7 +28,7 @@ type RemovalDraft struct {
 	// Merge, if set, is all there is: the log has more tips than an op can name.
 	// Sign it, apply it, and draft again.
 	Merge *authop.Op
-	// Ops holds the removal: several copies, if its drop does not fit in one.
+	// Ops is the removal: several copies, if its drop does not fit in one.
 	Ops []authop.Op
 	// Partial says that not all locks fit. Vouch for the work that turns void.
 	Partial bool
@@ -185,16 +185,17 @@ func (d *removalDrafter) fillLocks(distrust []authop.ID, room int) (partial bool
 	delete(d.locked, d.own)
 	lock := func(group agent.ID, heads []authop.ID) {
 		// A group's id takes as much room as a head, and a little more.
-		if room -= len(heads) + 2; room >= 0 {
+		room -= len(heads) + 2
+		if room >= 0 {
 			d.op.Locks = append(d.op.Locks, authop.Lock{Group: group, Heads: heads})
 		}
 	}
-	var decisive []opRef
+	var alsoNamed []opRef
 	for _, l := range slices.SortedFunc(maps.Keys(d.locked), func(a, b *log) int { return cmp.Compare(a.ops[0], b.ops[0]) }) {
 		newest := d.newest(d.locked[l])
 		for _, r := range d.locked[l] {
-			if d.isDecisive(r) && !slices.Contains(newest, r) {
-				decisive = append(decisive, r)
+			if d.keepsSomeoneOut(r) && !slices.Contains(newest, r) {
+				alsoNamed = append(alsoNamed, r)
 			}
 		}
 		d.locked[l] = newest
@@ -206,15 +207,16 @@ func (d *removalDrafter) fillLocks(distrust []authop.ID, room int) (partial bool
 	partial = room < 0
 	// A lock keeps nothing until the op that it names arrives. So these are named
 	// too, for the sake of a replica that lacks the newest, as far as they fit.
-	slices.Sort(decisive)
-	for _, r := range slices.Backward(slices.Compact(decisive)) {
+	slices.Sort(alsoNamed)
+	for _, r := range slices.Backward(slices.Compact(alsoNamed)) {
 		lock(d.agentID(d.node(r).group), []authop.ID{d.node(r).id})
 	}
 	return partial
 }
 
-// isDecisive reports whether someone could be let back in, if this op seemed void.
-func (v *View) isDecisive(r opRef) bool {
+// keepsSomeoneOut reports whether someone could be let back in if this op seemed
+// void: it takes rights away, or appoints a manager who may have done so.
+func (v *View) keepsSomeoneOut(r opRef) bool {
 	switch n := v.node(r); n.action {
 	case authop.Remove, authop.Revoke, authop.Consent, authop.Vouch:
 		return true
@@ -225,7 +227,7 @@ func (v *View) isDecisive(r opRef) bool {
 }
 
 // carryLocks adds the locks of earlier removals of the same grants, and returns
-// those of their heads that are not held.
+// those of their heads that are not here.
 func (d *removalDrafter) carryLocks(distrust []authop.ID) map[agent.ID]map[authop.ID]bool {
 	unknown := map[agent.ID]map[authop.ID]bool{}
 	if d.edge == 0 {

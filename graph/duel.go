@@ -9,7 +9,7 @@ import (
 
 // This file and knot.go are section 6: deciding ops whose standing may be circular.
 
-// A solver decides a set of undecided ops. All else that they read is decided.
+// A solver decides a set of undecided ops. Whatever else they depend on is decided already.
 type solver struct {
 	*Graph
 	ops     map[opRef]*contender
@@ -26,16 +26,17 @@ type contender struct {
 	vertex
 	op      opRef
 	steps   []step
-	struck  bool
-	pending bool
+	struck  bool // it lost in a knot, so only a vouch can make it stand
+	pending bool // it is in the solver's list of ops to judge again
 
-	// What its last walk found.
-	mayStand, mayFall bool
-	met               []*gate
+	// What its last walk found: the answers that are still possible, and the
+	// gates at which it met an undecided grant or cut.
+	mayStand, mayBeVoid bool
+	met                 []*gate
 
 	inKnot    bool
-	contested opRef // the most junior, as of the last strike in its knot
-	rival     opRef
+	contested opRef // the most junior grant that it met, as of the last strike in its knot
+	rival     opRef // an op that it waited on there
 }
 
 type gateKey struct {
@@ -43,9 +44,12 @@ type gateKey struct {
 	need  capability.Rights
 }
 
-// A gate is a grant with its cuts, as all ops of one need see it. Ops wait on
-// gates and gates on cuts, so that two managers who remove each other n times
-// make n edges rather than n squared.
+// A gate is a grant that an op must get through, together with the removals that
+// cut it. All ops that use the grant and need the same rights share one gate.
+//
+// Say that Bob and Carol each remove the other n times. Every removal by Bob waits
+// on every one by Carol, which would be n² links. With a gate for Bob's grant, his
+// removals wait on the gate and the gate waits on hers, which is 2n.
 type gate struct {
 	vertex
 	grant      opRef
@@ -58,12 +62,17 @@ type gate struct {
 // undecided state, so the cursors only move forward.
 type step struct {
 	*gate
-	keeper, faller int // into cuts: the first undecided one that keeps the op, and that does not
-	seen           int // into standing
-	kept, fallen   bool
+	// firstKeeping is the position in cuts of the first undecided one that keeps the op.
+	firstKeeping int
+	// firstVoiding is that of the first undecided one that does not.
+	firstVoiding int
+	// standingSeen counts the gate's standing cuts that have been looked at.
+	standingSeen int
+	// kept says that one of those settles the op, and voided that one does not keep it.
+	kept, voided bool
 }
 
-func (g *Graph) solve(open []reopened) {
+func (g *Graph) solve(open []oldStatus) {
 	s := solver{Graph: g}
 	var all []*contender
 	for _, o := range open {
@@ -122,6 +131,7 @@ func (s *solver) gate(grant opRef, need capability.Rights) *gate {
 
 func (s *solver) undecided(r opRef) bool { return s.node(r).status == undecided }
 
+// wake has an op judged again, because something that it waits on was decided.
 func (s *solver) wake(c *contender) {
 	if c != nil && !c.pending && s.undecided(c.op) {
 		c.pending = true
@@ -162,7 +172,7 @@ func (s *solver) decide(op opRef, verdict status) {
 func (s *solver) judge(c *contender) status {
 	s.walkUndecided(c)
 	switch {
-	case !c.mayFall || s.standingVouch(c.op) != 0:
+	case !c.mayBeVoid || s.standingVouch(c.op) != 0:
 		return stands
 	case !c.mayStand && !slices.ContainsFunc(s.vouches[c.op], s.undecided):
 		return void
@@ -172,30 +182,33 @@ func (s *solver) judge(c *contender) status {
 
 // walkUndecided is the walk of section 6: it collects the answers still possible.
 func (s *solver) walkUndecided(c *contender) {
-	c.mayStand, c.mayFall, c.met = false, c.struck, c.met[:0]
+	c.mayStand, c.mayBeVoid, c.met = false, c.struck, c.met[:0]
 	if c.struck {
 		return
 	}
 	n := s.node(c.op)
 	for i, grant := range s.path(n).grants {
 		if s.node(grant).status == void {
-			c.mayFall = true
+			c.mayBeVoid = true
 			return
 		}
 		// A gate costs as much as its cuts, so it is made only when a walk gets there.
 		if i == len(c.steps) {
 			gate := s.gate(grant, n.need)
-			gate.contenders, c.steps = append(gate.contenders, c), append(c.steps, step{gate: gate})
+			gate.contenders = append(gate.contenders, c)
+			c.steps = append(c.steps, step{gate: gate})
 		}
 		at := &c.steps[i]
-		if s.advance(at, c.op); at.fallen {
-			c.mayFall = true
+		s.advance(at, c.op)
+		if at.voided {
+			c.mayBeVoid = true
 			return
 		}
-		doubted, mayKeep, mayCut := s.undecided(at.grant), at.keeper < len(at.cuts), at.faller < len(at.cuts)
-		c.mayFall = c.mayFall || doubted || mayCut
+		grantUndecided := s.undecided(at.grant)
+		mayKeep, mayCut := at.firstKeeping < len(at.cuts), at.firstVoiding < len(at.cuts)
+		c.mayBeVoid = c.mayBeVoid || grantUndecided || mayCut
 		c.mayStand = c.mayStand || mayKeep || at.kept
-		if doubted || mayKeep || mayCut {
+		if grantUndecided || mayKeep || mayCut {
 			c.met = append(c.met, at.gate)
 		}
 		if at.kept {
@@ -205,10 +218,11 @@ func (s *solver) walkUndecided(c *contender) {
 	c.mayStand = true
 }
 
+// advance moves a step past the cuts that have been decided since it last looked.
 func (s *solver) advance(at *step, op opRef) {
-	for ; at.seen < len(at.standing) && !at.fallen; at.seen++ {
-		if cut := at.standing[at.seen]; cut != op {
-			at.kept, at.fallen = true, !s.keeps(cut, op)
+	for ; at.standingSeen < len(at.standing) && !at.voided; at.standingSeen++ {
+		if cut := at.standing[at.standingSeen]; cut != op {
+			at.kept, at.voided = true, !s.keeps(cut, op)
 		}
 	}
 	skip := func(cursor *int, keeping bool) {
@@ -218,6 +232,6 @@ func (s *solver) advance(at *step, op opRef) {
 			}
 		}
 	}
-	skip(&at.keeper, true)
-	skip(&at.faller, false)
+	skip(&at.firstKeeping, true)
+	skip(&at.firstVoiding, false)
 }

@@ -118,7 +118,7 @@ func (v *View) Contestable(removal authop.ID) bool {
 		return false
 	}
 	n := v.node(r)
-	if v.edge(n.edge).plain == capability.Manager || slices.ContainsFunc(v.path(n).grants, func(grant opRef) bool { return v.hits(r, grant) }) {
+	if v.edge(n.edge).unconditional == capability.Manager || slices.ContainsFunc(v.path(n).grants, func(grant opRef) bool { return v.hits(r, grant) }) {
 		return false // It manages again, or removed itself.
 	}
 	for grant := range v.grantsOf(v.edge(n.edge)) {

@@ -12,14 +12,14 @@ func (g *Graph) updateEdges() {
 	j := &g.journal
 	var shrunk map[edgeRef]bool
 	var gained []opRef
-	for _, r := range g.round.regrade {
+	for _, r := range g.round.staleGrants {
 		n := g.node(r)
 		was, left := n.left, g.afterCuts(r)
 		if left == was {
 			continue
 		}
 		if g.trail.recording && r < g.round.first {
-			push(j, &g.trail.regraded, oldRights[opRef]{r, was})
+			push(j, &g.trail.grants, oldRights[opRef]{r, was})
 		}
 		set(j, &n.left, left)
 		if was == capability.None {
@@ -32,42 +32,43 @@ func (g *Graph) updateEdges() {
 		shrunk[n.edge] = true
 	}
 	for e := range shrunk {
-		g.recount(g.edge(e))
+		g.dropDeadGrants(g.edge(e))
 	}
 	for _, r := range gained {
 		n := g.node(r)
 		e := g.edge(n.edge)
 		set(j, &n.nextLive, e.firstLive)
 		set(j, &e.firstLive, r)
-		g.count(e, n)
+		g.addLiveGrant(e, n)
 	}
-	for e := range g.round.consents {
+	for e := range g.round.staleConsents {
 		if g.trail.recording {
-			push(j, &g.trail.consented, oldRights[edgeRef]{e, g.edge(e).consent})
+			push(j, &g.trail.consents, oldRights[edgeRef]{e, g.edge(e).consent})
 		}
 		set(j, &g.edge(e).consent, g.consentOf(g.edge(e)))
 	}
 }
 
-// recount takes dead grants off an edge's live list and sums up the rest.
-func (g *Graph) recount(e *edge) {
-	set(&g.journal, &e.plain, capability.None)
+// dropDeadGrants takes dead grants off an edge's live list and sums up the rest.
+func (g *Graph) dropDeadGrants(e *edge) {
+	set(&g.journal, &e.unconditional, capability.None)
 	set(&g.journal, &e.conditional, false)
 	for link := &e.firstLive; *link != 0; {
 		if n := g.node(*link); n.left == capability.None {
 			set(&g.journal, link, n.nextLive)
 		} else {
-			g.count(e, n)
+			g.addLiveGrant(e, n)
 			link = &n.nextLive
 		}
 	}
 }
 
-func (g *Graph) count(e *edge, grant *node) {
+// addLiveGrant adds what a grant conveys to its edge's summary.
+func (g *Graph) addLiveGrant(e *edge, grant *node) {
 	if grant.conditional && !e.conditional {
 		set(&g.journal, &e.conditional, true)
-	} else if !grant.conditional && !e.plain.Covers(grant.left) {
-		set(&g.journal, &e.plain, e.plain|grant.left)
+	} else if !grant.conditional && !e.unconditional.Covers(grant.left) {
+		set(&g.journal, &e.unconditional, e.unconditional|grant.left)
 	}
 }
 
@@ -78,7 +79,8 @@ func (v *View) afterCuts(grant opRef) capability.Rights {
 	}
 	left := v.node(grant).rights
 	for cut := range v.standingCuts(grant) {
-		if left &= v.node(cut).rights; left == capability.None {
+		left &= v.node(cut).rights
+		if left == capability.None {
 			break
 		}
 	}
@@ -106,7 +108,11 @@ func (v *View) consentOf(e *edge) capability.Rights {
 // grantsOf yields all of an edge's grants, newest first.
 func (v *View) grantsOf(e *edge) iter.Seq[opRef] {
 	return func(yield func(opRef) bool) {
-		for r := e.lastGrant; r != 0 && (r > v.applied || yield(r)); r = v.node(r).prevGrant {
+		for r := e.lastGrant; r != 0; r = v.node(r).prevGrant {
+			// An admitted grant joins the list before it is applied.
+			if r <= v.applied && !yield(r) {
+				return
+			}
 		}
 	}
 }
@@ -114,7 +120,10 @@ func (v *View) grantsOf(e *edge) iter.Seq[opRef] {
 // liveGrantsOf yields those that stand and are not wholly cut, in no order.
 func (v *View) liveGrantsOf(e *edge) iter.Seq[opRef] {
 	return func(yield func(opRef) bool) {
-		for r := e.firstLive; r != 0 && yield(r); r = v.node(r).nextLive {
+		for r := e.firstLive; r != 0; r = v.node(r).nextLive {
+			if !yield(r) {
+				return
+			}
 		}
 	}
 }

@@ -17,11 +17,11 @@ var (
 	ErrRejected = errors.New("op rejected")
 	// ErrDenied matches every [DeniedError].
 	ErrDenied = errors.New("not allowed")
-	// ErrUnknownGroup means that no init of the group is held.
+	// ErrUnknownGroup means that no init of the group is here.
 	ErrUnknownGroup = errors.New("unknown group")
-	// ErrUnknownOp means that the op is not held.
+	// ErrUnknownOp means that the op is not here.
 	ErrUnknownOp = errors.New("unknown op")
-	// ErrCannotUndo means that a removal has no hold on an op that it was to undo.
+	// ErrCannotUndo means that an op to be undone does not rest on the rights being removed.
 	ErrCannotUndo = errors.New("cannot undo")
 )
 

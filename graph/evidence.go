@@ -7,8 +7,8 @@ import (
 )
 
 // This file finds the evidence for an op's standing: the few ops that make it
-// stand or be void. A replica that holds the evidence gives the same answer as
-// this one, whatever else it holds or lacks.
+// stand or be void. A replica that has the evidence gives the same answer as
+// this one, whatever else it has or lacks.
 
 // A reason is one piece of evidence.
 type reason struct {

@@ -22,7 +22,7 @@ type Explanation struct {
 	Granted capability.Rights `json:"granted"`
 	// Routes together convey all of Rights.
 	Routes []Route `json:"routes"`
-	// Broken holds routes that convey nothing; their steps say why.
+	// Broken lists routes that convey nothing; their steps say why.
 	Broken []Route `json:"broken"`
 	// More says that there were too many routes to list.
 	More bool `json:"more,omitempty"`
@@ -46,7 +46,7 @@ type Step struct {
 	Consent    capability.Rights   `json:"consent"`
 	OutOfScope bool                `json:"out_of_scope,omitempty"`
 	Failed     []capability.Caveat `json:"failed,omitempty"`
-	// Behind holds, for a delegate, those grants that it rests on which take from it.
+	// Behind lists, for a delegate, those grants that it rests on which take from it.
 	Behind []Step `json:"behind,omitempty"`
 }
 
@@ -119,7 +119,8 @@ func (x *explainer) showEachGrant() {
 		if x.loops(route) {
 			continue
 		}
-		if x.Explanation.More = len(x.Explanation.Routes)+len(x.Explanation.Broken) >= maxExplained; x.Explanation.More {
+		if len(x.Explanation.Routes)+len(x.Explanation.Broken) >= maxExplained {
+			x.Explanation.More = true
 			return
 		}
 		x.show(route)

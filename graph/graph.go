@@ -1,8 +1,3 @@
-// Package graph is the engine: it admits ops, decides which of them stand, and
-// answers who holds what. It does no I/O, reads no clock and starts no
-// goroutine. It does not check signatures; its caller must.
-//
-// Comments cite the sections of docs/rules.md.
 package graph
 
 import (
@@ -44,14 +39,14 @@ type View struct {
 	agentTable table[agentRef]
 	edgeTable  table[edgeRef]
 
-	annotated    []opRef // the grants that have a caveat or a note
-	pathsThrough map[opRef][]pathRef
-	revokes      map[opRef][]opRef
-	vouches      map[opRef][]opRef
-	duels        map[opRef]duel
+	annotated    []opRef             // the grants that have a caveat or a note
+	pathsThrough map[opRef][]pathRef // by grant, the paths that use it
+	revokes      map[opRef][]opRef   // by grant, the revokes that name it
+	vouches      map[opRef][]opRef   // by op, the vouches that name it
+	duels        map[opRef]duel      // by op, its part in a knot
 	voids        map[opRef]struct{}
 	voidRemovals map[opRef]struct{} // those of the voids that are removals and hit something
-	// awaited holds the removals whose locks name an op that has not come.
+	// awaited lists, by the id of an op that has not come, the removals whose locks name it.
 	awaited map[authop.ID][]opRef
 }
 
@@ -90,7 +85,7 @@ const (
 	void
 )
 
-// A node is an admitted op. It holds no pointer, so that the collector never
+// A node is an admitted op. It contains no pointer, so that the collector never
 // has to look through a long history.
 type node struct {
 	id                     authop.ID
@@ -102,11 +97,16 @@ type node struct {
 	edge                   edgeRef // what a grant, a consent or a removal that hits acts on
 	detail                 detailRef
 
-	links                 int32
-	nPreds, nHeads, nOps  uint16
-	prevUser              opRef // the previous op with this path
-	prevGrant, nextLive   opRef // within the edge
-	covers, positionAsTip int32 // see tips.go
+	// links is where its predecessors, heads and named ops start in View.links.
+	links                int32
+	nPreds, nHeads, nOps uint16
+
+	prevUser  opRef // the previous op with the same path
+	prevGrant opRef // the previous grant on the same edge
+	nextLive  opRef // the next grant on the edge that has something left
+
+	acceptedSuccessors int32 // see tips.go
+	positionAsTip      int32 // in its log's tips, from 1; zero if it is no tip
 
 	action authop.Action
 	rights capability.Rights // for a removal, its keep
@@ -115,13 +115,13 @@ type node struct {
 	status status
 
 	inDocument  bool // an init of kind document is this op or in its past
-	conditional bool // a grant whose worth depends on the question
-	pivotal     bool // see round
-	supports    bool // see tips.go
-	queued      bool
+	conditional bool // a grant with a scope, a caveat or a lender, so that its worth depends on the question
+	isDuelist   bool // see round
+	accepted    bool // it stands, or is in the past of an op that does; see tips.go
+	queued      bool // the present round has it on a list to look at
 }
 
-// A detail holds the fields that most ops lack.
+// A detail has the fields that most ops lack.
 type detail struct {
 	scope, witness agentRef
 	kind           authop.Kind
@@ -137,7 +137,8 @@ type detail struct {
 
 var noDetail detail
 
-// agentState holds the first edge of each of an agent's four lists.
+// An agentState starts an agent's four lists of edges. "Up" leads to the groups
+// that the agent is in, and "down" to its members.
 type agentState struct {
 	id        agent.ID
 	moreEdges bool // see findEdge
@@ -146,7 +147,8 @@ type agentState struct {
 	up        edgeRef // where it is the subject
 	down      edgeRef // where it is the group
 	// The inner lists leave out edges that lead to a dead end: to a group that is
-	// in no other, or to a subject with no members.
+	// in no other, or to a subject with no members. If a team has 10,000 devices and
+	// one subteam, its downInner list has the subteam alone, and so a check is quick.
 	upInner, downInner edgeRef
 }
 
@@ -163,7 +165,8 @@ type log struct {
 	idle  []int32 // chains whose tail has a successor in another
 }
 
-// An edge is all that one group has said about one subject.
+// An edge is all that one group has said about one subject. If a team adds Bob,
+// removes him and adds him again, the three ops share one edge.
 type edge struct {
 	group, subject       agentRef
 	lastGrant, firstLive opRef
@@ -171,20 +174,20 @@ type edge struct {
 
 	nextUp, nextDown, nextUpInner, nextDownInner edgeRef
 
-	plain       capability.Rights // what is left of its unconditional grants
-	consent     capability.Rights
-	conditional bool // some live grant is
-	linked      bool
+	unconditional capability.Rights // what is left of the grants that are not conditional
+	consent       capability.Rights
+	conditional   bool // some live grant is conditional, so each question must look at the grants
+	linked        bool // it is in its agents' lists, which happens when its first op is applied
 }
 
-// A history holds the lists that most edges lack.
+// A history has the lists that most edges lack.
 type history struct {
 	chains   []*cutChain
 	bans     []opRef
 	locking  []opRef // removals with locks
 	consents []opRef
 	used     []opRef // grants that are on some op's path
-	pivotal  []opRef // those of them that are
+	duelists []opRef // those of the used grants that are duelists
 }
 
 var noHistory history

@@ -67,13 +67,13 @@ type GroupInfo struct {
 // Len returns the number of ops.
 func (v *View) Len() int { return int(v.applied) }
 
-// Index returns an op's index, and whether it is held.
+// Index returns an op's index, and whether the op is here.
 func (v *View) Index(id authop.ID) (int, bool) {
 	r := v.find(id)
 	return int(r) - 1, r != 0
 }
 
-// Op describes an op, if it is held.
+// Op describes an op, if it is here.
 func (v *View) Op(id authop.ID) (OpInfo, bool) {
 	if r := v.find(id); r != 0 {
 		return v.info(r), true
@@ -149,7 +149,7 @@ func (v *View) Heads(group agent.ID, log authop.Log) []authop.ID {
 	return heads
 }
 
-// InPast reports whether both ops are held and the first is in the past of the second.
+// InPast reports whether both ops are here and the first is in the past of the second.
 func (v *View) InPast(earlier, later authop.ID) bool {
 	a, b := v.find(earlier), v.find(later)
 	return a != 0 && b != 0 && v.inPast(a, b)
@@ -165,7 +165,8 @@ func (v *View) WithDependencies(of []int) []int {
 	}
 	for len(pending) > 0 {
 		r := pending[len(pending)-1]
-		if pending = pending[:len(pending)-1]; !seen[r] {
+		pending = pending[:len(pending)-1]
+		if !seen[r] {
 			seen[r] = true
 			n := v.node(r)
 			pending = append(append(append(pending, v.preds(n)...), v.heads(n)...), v.path(n).route...)
@@ -196,10 +197,10 @@ func (v *View) WithDependents(of []int) (all []int) {
 // NewestWithout returns the newest ops, at or behind some of one log, that
 // neither are nor follow any of the avoided ones. It passes over unknown ops.
 func (v *View) NewestWithout(ops, avoided []authop.ID) []authop.ID {
-	avoid := v.findHeld(avoided)
+	avoid := v.findKnown(avoided)
 	var usable []opRef
 	seen := map[opRef]bool{}
-	for queue := v.findHeld(ops); len(queue) > 0; queue = queue[1:] {
+	for queue := v.findKnown(ops); len(queue) > 0; queue = queue[1:] {
 		switch r := queue[0]; {
 		case seen[r]:
 		case slices.ContainsFunc(avoid, func(a opRef) bool { return a == r || v.inPast(a, r) }):
@@ -213,7 +214,7 @@ func (v *View) NewestWithout(ops, avoided []authop.ID) []authop.ID {
 	return v.opIDs(newest[:min(len(newest), authop.MaxRefs)])
 }
 
-func (v *View) findHeld(ids []authop.ID) (refs []opRef) {
+func (v *View) findKnown(ids []authop.ID) (refs []opRef) {
 	for _, id := range ids {
 		if r := v.find(id); r != 0 {
 			refs = append(refs, r)
@@ -225,7 +226,7 @@ func (v *View) findHeld(ids []authop.ID) (refs []opRef) {
 // Voids returns the indexes of all void ops, in order.
 func (v *View) Voids() []int { return indexes(slices.Sorted(maps.Keys(v.voids))) }
 
-// Group describes a group or document, if its init is held.
+// Group describes a group or document, if its init is here.
 func (v *View) Group(id agent.ID) (GroupInfo, bool) {
 	found := v.findGroup(id)
 	if found == nil {

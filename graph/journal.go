@@ -64,9 +64,10 @@ func (a *arena[R, T]) add(value T) R {
 // A Mark is a moment in a graph's life. It is good until the next
 // [Graph.Commit], or a [Graph.Rollback] to an earlier one.
 type Mark struct {
-	applied                            opRef
-	undo, flipped, regraded, consented int
-	sizes                              sizes
+	applied opRef
+	// The lengths of the journal, and of the trail's three lists.
+	undo, statuses, grants, consents int
+	sizes                            sizes
 }
 
 type sizes struct {
@@ -86,7 +87,7 @@ type sizes struct {
 func (g *Graph) Begin() Mark {
 	g.journal.recording, g.trail.recording = true, true
 	return Mark{
-		g.applied, len(g.journal.undo), len(g.trail.flipped), len(g.trail.regraded), len(g.trail.consented),
+		g.applied, len(g.journal.undo), len(g.trail.statuses), len(g.trail.grants), len(g.trail.consents),
 		sizes{g.nodes.last, g.details.last, g.agents.last, g.groups.last, g.edges.last, g.histories.last, g.paths.last, g.clocks.cells.last, len(g.links)},
 	}
 }

@@ -13,7 +13,7 @@ type duel struct {
 	contested, rival opRef
 }
 
-// untie strikes ops until all are decided. The stack holds sets of ops that
+// untie strikes ops until all are decided. The stack has sets of ops that
 // wait only on themselves and on the sets above them.
 func (s *solver) untie(all []*contender) {
 	for stack := [][]*contender{slices.Clone(all)}; len(stack) > 0; {
@@ -41,7 +41,8 @@ func (s *solver) untie(all []*contender) {
 // always remains: such an op waits on a vouch, which nothing can vouch for.
 func (s *solver) weakest(knot []*contender) (weakest *contender) {
 	for _, c := range knot {
-		if c.inKnot = true; !c.mayStand {
+		c.inKnot = true
+		if !c.mayStand {
 			continue
 		}
 		var worst *gate
@@ -58,9 +59,10 @@ func (s *solver) weakest(knot []*contender) (weakest *contender) {
 	return weakest
 }
 
+// rival returns an undecided op that a contender waits on at a gate, to name in an explanation.
 func (s *solver) rival(c *contender, through *gate) opRef {
 	at := c.steps[slices.IndexFunc(c.steps, func(at step) bool { return at.gate == through })]
-	for _, cursor := range []int{at.faller, at.keeper} {
+	for _, cursor := range []int{at.firstVoiding, at.firstKeeping} {
 		if cursor < len(at.cuts) {
 			return at.cuts[cursor]
 		}
@@ -175,7 +177,8 @@ func (s *solver) components(ops []*contender) (parts [][]*contender) {
 				}
 				continue
 			}
-			if calls = calls[:len(calls)-1]; len(calls) > 0 {
+			calls = calls[:len(calls)-1]
+			if len(calls) > 0 {
 				caller := calls[len(calls)-1]
 				caller.low = min(caller.low, f.low)
 			}

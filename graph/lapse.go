@@ -44,6 +44,7 @@ func (v *View) lapses() (all []lapse) {
 		if l.unseenBy == 0 {
 			continue
 		}
+		// meant is what the subject was given on purpose after the removal.
 		keep, meant := v.node(removal).rights, capability.None
 		for grant := range v.liveGrantsOf(v.edge(v.node(removal).edge)) {
 			switch n := v.node(grant); {
@@ -56,7 +57,8 @@ func (v *View) lapses() (all []lapse) {
 			}
 		}
 		l.grants = slices.DeleteFunc(l.grants, func(grant opRef) bool { return (keep | meant).Covers(v.node(grant).left) })
-		if slices.Sort(l.grants); len(l.grants) > 0 {
+		slices.Sort(l.grants)
+		if len(l.grants) > 0 {
 			all = append(all, l)
 		}
 	}
@@ -125,7 +127,8 @@ func (v *View) WithoutLapses(q Query) Query {
 			unmeant = append(unmeant, v.addsThrough(add)...)
 		}
 	}
-	if q.withheld = nil; len(withheld) > 0 {
+	q.withheld = nil
+	if len(withheld) > 0 {
 		q.withheld = &withheld
 	}
 	return q
@@ -188,7 +191,7 @@ func (v *View) Gaps(q Query) (gaps []Gap) {
 	return gaps
 }
 
-// lacksHead reports whether a lock names an op that is not held, in a group that is.
+// lacksHead reports whether a lock names an op that is not here, in a group that is.
 func (v *View) lacksHead(lock authop.Lock) bool {
 	return v.findGroup(lock.Group) != nil && slices.ContainsFunc(lock.Heads, func(id authop.ID) bool { return v.find(id) == 0 })
 }

@@ -9,6 +9,10 @@ import (
 // one before it in its past. An op's clock says how far its past reaches along
 // each other chain. Chains follow the shape of the DAG, not its authors, who can
 // fork; a linear history is one chain and has no clocks at all.
+//
+// If B and C both follow A, and D follows both, then A, B and D are steps 1 to 3 of
+// chain 0, and C is step 1 of chain 1. D's clock says "chain 1 up to step 1", so one
+// comparison shows that C is in D's past.
 
 // A place is an op's entry in the index.
 type place struct {
@@ -27,12 +31,13 @@ const (
 	idleChainsTried = 8
 )
 
-// A cell holds steps at height 0, and cells above. Cell 0 is the empty one.
+// A cell contains steps at height 0, and cells above. Cell 0 is the empty one.
 type cell [cellSize]int32
 
 type clocks struct {
 	cells arena[int32, cell]
-	// Cells after sealed belong to the clock being built alone.
+	// Cells up to sealed may be shared, and are copied before a change. Later ones
+	// belong to the clock being built.
 	sealed int32
 }
 
@@ -54,6 +59,7 @@ func (cs *clocks) step(c clock, chain int32) int32 {
 // start must be called before each new clock is built.
 func (cs *clocks) start() { cs.sealed = cs.cells.last }
 
+// raise adds a level to the trie, so that it has room for more chains.
 func (cs *clocks) raise(c clock) clock {
 	if c.root != 0 {
 		c.root = cs.cells.add(cell{c.root})

@@ -10,16 +10,17 @@ import (
 )
 
 // A path is a route with its delegates expanded (rule 3.4). All the ops that
-// cite one route share one path, and are its users.
+// cite one route share one path, and are called its users: Bob's thousand writes
+// to a document are a thousand users of the path that leads from it to him.
 type path struct {
 	route, grants []opRef
 	rights        capability.Rights
 	scope         agentRef // of its scoped grants, or manyScopes
-	caveated      bool
+	caveated      bool     // one of its grants has a caveat
 
 	lastUser  opRef
-	pivotal   []opRef // those of its users that are
-	delegates []opRef // likewise
+	duelists  []opRef // the users that are duelists
+	delegates []opRef // the users that are delegates
 	// The rounds in which its users were last reopened and last queued.
 	reopenedIn, queuedIn uint64
 }
@@ -39,7 +40,8 @@ func (v *View) path(n *node) *path {
 func (v *View) expand(route []opRef) (*path, bool) {
 	p := &path{route: slices.Clone(route), rights: capability.Manager}
 	for _, r := range route {
-		if p.grants = append(p.grants, v.behindDelegate(r)...); len(p.grants) >= authop.MaxPath {
+		p.grants = append(p.grants, v.behindDelegate(r)...)
+		if len(p.grants) >= authop.MaxPath {
 			return nil, false
 		}
 		p.grants = append(p.grants, r)
@@ -82,7 +84,10 @@ func routeKey(key []byte, route []opRef) []byte {
 // usersOf yields the ops that cite a path, newest first.
 func (v *View) usersOf(p *path) iter.Seq[opRef] {
 	return func(yield func(opRef) bool) {
-		for r := p.lastUser; r != 0 && yield(r); r = v.node(r).prevUser {
+		for r := p.lastUser; r != 0; r = v.node(r).prevUser {
+			if !yield(r) {
+				return
+			}
 		}
 	}
 }

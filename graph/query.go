@@ -7,14 +7,14 @@ import (
 
 // This file is section 7: who holds what.
 
-// A Query holds the circumstances of a question.
+// A Query gives the circumstances of a question.
 type Query struct {
 	capability.Context
 	// Granted asks what was granted, whatever the subjects have consented to.
 	Granted bool
 
 	before *snapshot
-	// withheld holds, by grant, the rights that [View.WithoutLapses] leaves out.
+	// withheld has, by grant, the rights that [View.WithoutLapses] leaves out.
 	withheld *map[opRef]capability.Rights
 }
 
@@ -27,15 +27,15 @@ type Access struct {
 
 // Holds reports whether an agent holds a right on a target. It allocates nothing.
 func (v *View) Holds(target, holder agent.ID, right capability.Right, q Query) bool {
-	return v.heldBy(target, holder, capability.Of(right)&capability.Manager, &q).Has(right)
+	return v.rightsByID(target, holder, capability.Of(right)&capability.Manager, &q).Has(right)
 }
 
 // Rights returns all that an agent holds on a target.
 func (v *View) Rights(target, holder agent.ID, q Query) capability.Rights {
-	return v.heldBy(target, holder, capability.Manager, &q)
+	return v.rightsByID(target, holder, capability.Manager, &q)
 }
 
-func (v *View) heldBy(target, holder agent.ID, want capability.Rights, q *Query) capability.Rights {
+func (v *View) rightsByID(target, holder agent.ID, want capability.Rights, q *Query) capability.Rights {
 	if target == holder && !target.IsZero() {
 		return want
 	}
@@ -43,13 +43,13 @@ func (v *View) heldBy(target, holder agent.ID, want capability.Rights, q *Query)
 	if t == 0 || h == 0 {
 		return capability.None
 	}
-	return v.held(t, h, want, q)
+	return v.rightsOf(t, h, want, q)
 }
 
-// held walks up from the holder and down from the target in turns. Either walk
+// rightsOf walks up from the holder and down from the target in turns. Either walk
 // alone gives the answer, so it costs twice the shorter one: neither a group
 // with a million members nor one shared into a million documents is looked through.
-func (v *View) held(target, holder agentRef, want capability.Rights, q *Query) capability.Rights {
+func (v *View) rightsOf(target, holder agentRef, want capability.Rights, q *Query) capability.Rights {
 	got := v.between(target, holder, target, q) & want
 	if got == want || v.agent(holder).upInner == 0 || v.agent(target).downInner == 0 {
 		return got
@@ -105,7 +105,7 @@ func (v *View) Reach(holder agent.ID, q Query) []Access {
 		for r := range v.grantsInView(v.edge(e), &q) {
 			if scope := v.scopeOf(r); scope > 0 && scope != h && !asked[scope] {
 				asked[scope] = true
-				w.gain(scope, v.held(scope, h, capability.Manager, &q))
+				w.gain(scope, v.rightsOf(scope, h, capability.Manager, &q))
 			}
 		}
 	}
@@ -160,7 +160,7 @@ func (v *View) closure(from []agentRef, along list) (all []agentRef) {
 		for r := along.first(v.agent(all[i])); r != 0; {
 			e := v.edge(r)
 			var far agentRef
-			// An edge may hold nothing but a ban.
+			// An edge may have nothing but a ban.
 			if far, r = along.follow(e); e.lastGrant != 0 {
 				visit(far)
 			}
@@ -181,9 +181,9 @@ func (v *View) conveys(r edgeRef, target agentRef, q *Query) (rights capability.
 	e := v.edge(r)
 	if !e.conditional && q.before == nil && q.withheld == nil {
 		if q.Granted {
-			return e.plain
+			return e.unconditional
 		}
-		return e.plain & e.consent
+		return e.unconditional & e.consent
 	}
 	if q.before != nil {
 		for _, grant := range q.before.died[e] {

@@ -89,12 +89,12 @@ func (g *Graph) index(r opRef) {
 	switch {
 	case n.action.IsRemoval():
 		g.indexRemoval(r)
-		g.markPivotal(r)
+		g.markDuelist(r)
 	case n.action.IsVouch():
 		for _, named := range g.named(n) {
 			put(j, g.vouches, named, append(g.vouches[named], r))
 		}
-		g.markPivotal(r)
+		g.markDuelist(r)
 	case n.action == authop.Consent:
 		push(j, &g.editHistory(g.edge(n.edge)).consents, r)
 	case n.action.IsGrant() && len(g.detail(n).note)+len(g.detail(n).caveats) > 0:

@@ -16,9 +16,10 @@ type routeSearch struct {
 	// senior asks for the route whose most junior grant is most senior, and so
 	// on for its next most junior. Otherwise the shortest path wins.
 	senior bool
-	// narrow asks for a route on which some grant never gave manage.
+	// narrow asks for a route on which some grant never gave manage. An add by such
+	// a route needs only admit (rule 3.4).
 	narrow bool
-	// cut admits grants that are not live.
+	// cut also allows grants that have been cut, for contesting a removal.
 	cut bool
 }
 
@@ -42,7 +43,7 @@ func (s *routeSearch) find() (route []opRef, found bool) {
 		return nil, false
 	}
 	along, start, goal := downInner, s.target, s.holder
-	if s.smallerAbove() {
+	if s.holderSideIsSmaller() {
 		along, start, goal = upInner, s.holder, s.target
 	}
 	open := &partials{search: s, all: []*partial{{routeState: routeState{at: start}}}}
@@ -83,7 +84,7 @@ func (s *routeSearch) find() (route []opRef, found bool) {
 // sizingSteps bounds the effort spent on choosing an end.
 const sizingSteps = 2048
 
-func (s *routeSearch) smallerAbove() bool {
+func (s *routeSearch) holderSideIsSmaller() bool {
 	q := Query{Granted: true, Context: capability.Context{TimeOnly: true}}
 	above, below := s.startWalk(s.holder, upInner, capability.Puller), s.startWalk(s.target, downInner, capability.Puller)
 	defer above.release()

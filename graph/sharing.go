@@ -10,7 +10,7 @@ import (
 	"github.com/kith/kith/capability"
 )
 
-// This file holds what deciding on a peer's share of the ops needs to know.
+// This file answers the questions that decide which ops a peer may be sent.
 
 // Cutoffs returns, in order, the indexes of the ops that show an agent where it,
 // or a group that it is still in, has lost all rights: removals, its own leaving,

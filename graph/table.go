@@ -8,7 +8,7 @@ import (
 	"github.com/kith/kith/capability"
 )
 
-// A table finds an arena's values by a key that they hold. Unlike a map it
+// A table finds an arena's values by a key that they contain. Unlike a map it
 // keeps no second copy of the key, which would be a third of an op's memory,
 // and it grows without hashing again. It probes linearly.
 type table[R ~int32] struct {
@@ -37,7 +37,8 @@ func (t *table[R]) find(hash uint32, matches func(R) bool) R {
 }
 
 func (t *table[R]) insert(hash uint32, ref R) {
-	if t.count++; 3*t.count > 2*len(t.slots) {
+	t.count++
+	if 3*t.count > 2*len(t.slots) {
 		old := t.slots
 		t.slots = make([]tableSlot[R], max(2*len(old), 64))
 		for _, s := range old {

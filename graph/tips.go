@@ -1,29 +1,32 @@
 package graph
 
-// A log's tips are its newest standing ops. An op supports its predecessors if
-// it stands or is itself covered, and an op's covers count the successors that
-// support it. A tip stands and has none.
+// A log's tips are its newest standing ops, which an honest author names as the
+// predecessors of its next op. An op is called accepted if it stands or is in the
+// past of one that stands. A tip is then a standing op with no accepted successor.
+//
+// In the log A ← B ← C, with B void, C is the only tip and all three are accepted.
+// If C turns void too, neither B nor C is accepted, and A becomes the tip.
 
-// retip brings the tips up to date after an op's status has changed.
-func (g *Graph) retip(changed opRef) {
+// updateTips brings the tips up to date after an op's status has changed.
+func (g *Graph) updateTips(changed opRef) {
 	j, l := &g.journal, g.log(g.node(changed))
 	pending := append(g.round.stack[:0], changed)
 	for len(pending) > 0 {
 		r := pending[len(pending)-1]
 		pending = pending[:len(pending)-1]
 		n := g.node(r)
-		g.setTip(l, r, n.status == stands && n.covers == 0)
-		supports := n.status == stands || n.covers > 0
-		if supports == n.supports {
+		g.setTip(l, r, n.status == stands && n.acceptedSuccessors == 0)
+		accepted := n.status == stands || n.acceptedSuccessors > 0
+		if accepted == n.accepted {
 			continue
 		}
-		set(j, &n.supports, supports)
+		set(j, &n.accepted, accepted)
 		change := int32(-1)
-		if supports {
+		if accepted {
 			change = 1
 		}
 		for _, pred := range g.preds(n) {
-			set(j, &g.node(pred).covers, g.node(pred).covers+change)
+			set(j, &g.node(pred).acceptedSuccessors, g.node(pred).acceptedSuccessors+change)
 			pending = append(pending, pred)
 		}
 	}

@@ -38,9 +38,9 @@ type walk struct {
 	along       list
 	rights      []capability.Rights // by agent; all none between uses
 	found       []agentRef
-	queue       []agentRef // an agent comes again when it gains more
-	done        int
-	carrying    capability.Rights
+	queue       []agentRef        // an agent comes again when it gains more
+	done        int               // how much of the queue has been taken
+	carrying    capability.Rights // those of the agent whose edges are being followed
 	next        edgeRef
 	conditional []edgeRef // those met that may have scoped grants
 }
