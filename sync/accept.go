@@ -15,7 +15,7 @@ import (
 // such as a bundle over HTTP, under the same policy and quota as its streams.
 // With [ErrRefused] or [ErrQuota], the ops that were allowed are still kept.
 //
-// The report shows what this replica already held, so it is not for a stranger's eyes.
+// The report shows what this replica already had, so it is not for a stranger's eyes.
 func (s *Syncer) Accept(ctx context.Context, peer agent.ID, ops [][]byte) (kith.Report, error) {
 	state, release, err := s.admit(peer, true)
 	defer release()

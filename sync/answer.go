@@ -22,8 +22,8 @@ func permission(dialer, listener agent.ID) []byte {
 	return listener.AppendBytes(dialer.AppendBytes([]byte("kith/sync-as/1\x00")))
 }
 
-// blind lets only someone who already has a person's id recognise it.
-func blind(salt reconcile.Salt, person agent.ID) []byte {
+// hashPerson hides a person's id, so that only someone who already has it can recognise it.
+func hashPerson(salt reconcile.Salt, person agent.ID) []byte {
 	sum := sha256.Sum256(person.AppendBytes(append([]byte("kith/sync-person/1\x00"), salt[:]...)))
 	return sum[:16]
 }
@@ -34,17 +34,17 @@ func (c *session) answer(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	owed := true
+	dialerOwesTurn := true
 	for round := 1; ; round++ {
 		frame, err := c.link.receive(ctx)
 		switch {
-		case !owed && errors.Is(err, ErrInterrupted) && !errors.Is(err, errCutShort) && !errors.As(err, &stoppedError{}):
+		case !dialerOwesTurn && errors.Is(err, ErrInterrupted) && !errors.Is(err, errCutShort) && !errors.As(err, &stoppedError{}):
 			// A dialer that is done may drop the whole connection, not just close the stream.
 			c.totals.exchanges.Add(1)
 			return nil
 		case err != nil:
 			return err
-		case !owed && hello.Live && frame.Kind == wire.KindPing:
+		case !dialerOwesTurn && hello.Live && frame.Kind == wire.KindPing:
 			c.totals.exchanges.Add(1)
 			c.logStats(slog.LevelInfo, "synced", nil)
 			return c.stayLive(ctx)
@@ -53,7 +53,7 @@ func (c *session) answer(ctx context.Context) error {
 		}
 		theirs, err := c.receiveTurn(ctx, frame, round == 1)
 		if err == nil {
-			err = c.screen(ctx)
+			err = c.screenOutsider(ctx)
 		}
 		if err != nil {
 			return err
@@ -71,7 +71,7 @@ func (c *session) answer(ctx context.Context) error {
 		if self := c.replica.Self(); bytes.Equal(theirs.end.Person, self.Bytes()) {
 			c.offer.Show(self)
 		}
-		owed = ours.wantsAnswer()
+		dialerOwesTurn = ours.wantsAnswer()
 		if err := c.reply(ctx, ours); err != nil {
 			return err
 		}
@@ -111,16 +111,16 @@ func (c *session) readHello(ctx context.Context) (hello wire.Hello, err error) {
 			return hello, misbehaved("it asks for something that is no id: %w", err)
 		}
 	}
-	c.meet(keys, wanted)
+	c.identifyPeer(keys, wanted)
 
-	c.held = &bitset.Set{}
+	c.peerHas = &bitset.Set{}
 	if hello.Mark != 0 {
-		m, err := c.recall(ctx)
+		m, err := c.loadMark(ctx)
 		if err != nil {
 			return hello, err
 		}
 		if m.mark == hello.Mark {
-			c.mark, c.held, c.marked = m.mark, m.held, m.held.Len()
+			c.mark, c.peerHas, c.sizeAtMark = m.mark, m.peerHas, m.peerHas.Len()
 		}
 	}
 	return hello, nil
@@ -131,7 +131,7 @@ func (c *session) welcome(ctx context.Context, hello wire.Hello, theirs turn) (s
 	welcome := wire.Welcome{Version: wire.Version, Resumed: c.mark != 0, Receipts: hello.Receipts}
 	c.givesReceipts = hello.Receipts
 	if self := c.replica.Self(); self != c.replica.Device() {
-		welcome.Person = blind(c.salt, self)
+		welcome.Person = hashPerson(c.salt, self)
 	}
 	if err := c.link.send(wire.Encode(&welcome)); err != nil {
 		return step{}, err
@@ -139,9 +139,9 @@ func (c *session) welcome(ctx context.Context, hello wire.Hello, theirs turn) (s
 	if hello.Mark == c.mark && theirs.kind == wire.StepSummary && len(theirs.Tags)+len(theirs.Symbols) == 0 {
 		// The dialer lacks the whole set, so nothing need be hashed.
 		c.compared = true
-		return step{kind: wire.StepLack}, c.inspect(ctx, func(v *graph.View) { c.length = v.Len() })
+		return step{kind: wire.StepLack}, c.inspect(ctx, func(v *graph.View) { c.logLength = v.Len() })
 	}
-	if err := c.snapshot(ctx); err != nil {
+	if err := c.startComparison(ctx); err != nil {
 		return step{}, err
 	}
 	if hello.Mark != c.mark {
@@ -168,12 +168,12 @@ func (c *session) reply(ctx context.Context, ours step) (err error) {
 	var end wire.End
 	if err := refusal(c.intake); err != nil {
 		end.Refused, _ = codeFor(err)
-		end.Unkept = c.unkept()
+		end.Unkept = c.refusedTags()
 		c.logStats(slog.LevelWarn, "ops refused", err)
 	}
 	// A stranger leaves no trace, as anybody can make a key.
 	if settled && c.allAdmitted() && !c.offer.Stranger() {
-		if c.mark == 0 || c.held.Len() != c.marked {
+		if c.mark == 0 || c.peerHas.Len() != c.sizeAtMark {
 			if err := c.renewMark(ctx); err != nil {
 				return err
 			}
@@ -183,10 +183,11 @@ func (c *session) reply(ctx context.Context, ours step) (err error) {
 	return c.endTurn(ours, end)
 }
 
+// renewMark stores what the peer has under a fresh mark, which is never zero.
 func (c *session) renewMark(ctx context.Context) error {
 	var raw [8]byte
 	if _, err := io.ReadFull(c.random, raw[:]); err != nil {
 		return err
 	}
-	return c.remember(ctx, binary.BigEndian.Uint64(raw[:])|1<<63)
+	return c.storeMark(ctx, binary.BigEndian.Uint64(raw[:])|1<<63)
 }

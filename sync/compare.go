@@ -9,17 +9,20 @@ import (
 	"github.com/kith/kith/sync/internal/wire"
 )
 
-// A comparison finds which of the ops on offer the peer already holds. The
-// sides pass summaries of their sets back and forth until one can be decoded.
+// A comparison finds which of the ops on offer the peer already has. The sides
+// pass summaries of their sets back and forth until one can be decoded.
 type comparison struct {
 	salt reconcile.Salt
-	// The set is what was on offer and not known to be held, when the log had this length.
+	// This side's set is what was on offer, and not in peerHas, when the comparison
+	// started. It is kept as indexes, as their tags in the same order, and as a set.
 	indexes []int
 	tags    []reconcile.Tag
-	length  int
 	inSet   bitset.Set
+	// logLength is how many ops the replica had then.
+	logLength int
 
-	described, compared bool
+	described bool // this side has sent a summary
+	compared  bool // the comparison is over
 }
 
 // A step is the part of a turn that belongs to the comparison.
@@ -33,12 +36,13 @@ func (s step) wantsAnswer() bool {
 	return s.kind == wire.StepSummary || s.kind == wire.StepAsk || len(s.Tags) > 0
 }
 
-func (c *session) snapshot(ctx context.Context) error {
+// startComparison fixes this side's set.
+func (c *session) startComparison(ctx context.Context) error {
 	var ids [][32]byte
 	c.indexes, c.inSet, c.described = nil, bitset.Set{}, false
 	err := c.inspect(ctx, func(v *graph.View) {
-		c.length = v.Len()
-		for i := range c.offer.Ops().Without(c.held) {
+		c.logLength = v.Len()
+		for i := range c.offer.Ops().Without(c.peerHas) {
 			c.inSet.Add(i)
 			c.indexes, ids = append(c.indexes, i), append(ids, v.IDAt(i))
 		}
@@ -60,40 +64,40 @@ func (c *session) describe(symbols int) step {
 
 // compare takes the peer's step and returns this side's.
 func (c *session) compare(theirs step) (step, error) {
-	bare := len(theirs.Tags)+len(theirs.Symbols) == 0
+	empty := len(theirs.Tags)+len(theirs.Symbols) == 0
 	switch {
 	case c.compared:
-		if theirs.kind == wire.StepNone && bare {
+		if theirs.kind == wire.StepNone && empty {
 			return step{}, nil
 		}
 	case theirs.kind == wire.StepSummary:
 		difference, retry := reconcile.Compare(c.tags, theirs.Summary)
 		if retry == 0 {
-			c.settle(difference.Ours)
+			c.finishComparison(difference.Ours)
 			return step{wire.StepLack, reconcile.Summary{Tags: difference.Theirs}}, nil
 		}
 		if len(c.tags) > summaryLimit(theirs.Size()) {
 			return step{kind: wire.StepAsk}, nil
 		}
 		return c.describe(retry), nil
-	case theirs.kind == wire.StepAsk && c.described && bare:
+	case theirs.kind == wire.StepAsk && c.described && empty:
 		return c.describe(len(c.tags)), nil
 	case theirs.kind == wire.StepLack && c.described && len(theirs.Symbols) == 0:
-		c.settle(theirs.Tags)
+		c.finishComparison(theirs.Tags)
 		return step{}, nil
 	}
 	return step{}, misbehaved("step %d of the comparison is out of turn", theirs.kind)
 }
 
-// settle records that the peer holds the whole set but for the ops that it lacks.
-func (c *session) settle(lacked []reconcile.Tag) {
+// finishComparison records that the peer has the whole set but for the ops that it lacks.
+func (c *session) finishComparison(lacked []reconcile.Tag) {
 	lacks := make(map[reconcile.Tag]bool, len(lacked))
 	for _, tag := range lacked {
 		lacks[tag] = true
 	}
 	for i, tag := range c.tags {
 		if !lacks[tag] {
-			c.held.Add(c.indexes[i])
+			c.peerHas.Add(c.indexes[i])
 		}
 	}
 	c.indexes, c.tags, c.compared = nil, nil, true

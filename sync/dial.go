@@ -41,7 +41,7 @@ func (c *session) dial(ctx context.Context) error {
 		if theirs.end.Refused != 0 {
 			refused, unkept = stopped(theirs.end.Refused), theirs.end.Unkept
 		}
-		if err := c.conclude(ctx, theirs, ours); err != nil {
+		if err := c.completeIfLevel(ctx, theirs, ours); err != nil {
 			return err
 		}
 
@@ -86,14 +86,14 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 	if err != nil {
 		return welcome, err
 	}
-	c.meet([]agent.ID{c.peer}, c.request.wanted)
-	c.held = &bitset.Set{}
+	c.identifyPeer([]agent.ID{c.peer}, c.request.wanted)
+	c.peerHas = &bitset.Set{}
 	if !c.request.full {
-		m, err := c.recall(ctx)
+		m, err := c.loadMark(ctx)
 		if err != nil {
 			return welcome, err
 		}
-		c.mark, c.held, c.marked = m.mark, m.held, m.held.Len()
+		c.mark, c.peerHas, c.sizeAtMark = m.mark, m.peerHas, m.peerHas.Len()
 	}
 	hello.Mark = c.mark
 	indexes, introduction, err := c.introduction(ctx)
@@ -106,7 +106,7 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 	if err := c.sendOps(indexes, introduction); err != nil {
 		return welcome, err
 	}
-	if err := c.snapshot(ctx); err != nil {
+	if err := c.startComparison(ctx); err != nil {
 		return welcome, err
 	}
 	if err := c.endTurn(c.describe(reconcile.FirstSymbols), wire.End{}); err != nil {
@@ -126,11 +126,11 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 	c.getsReceipts = welcome.Receipts && c.request.live
 	if c.mark != 0 && !welcome.Resumed {
 		c.mark = 0
-		c.held.Clear()
+		c.peerHas.Clear()
 		for _, i := range indexes {
-			c.held.Add(i)
+			c.peerHas.Add(i)
 		}
-		err = c.snapshot(ctx)
+		err = c.startComparison(ctx)
 	}
 	return welcome, err
 }
@@ -170,7 +170,7 @@ func (c *session) introduction(ctx context.Context) (indexes []int, ops [][]byte
 	}
 	err = c.inspect(ctx, func(v *graph.View) {
 		indexes = slices.DeleteFunc(v.WithDependencies(v.Log(self, authop.AuthLog)), func(i int) bool {
-			return c.offer.Ops().Has(i) || c.held.Has(i)
+			return c.offer.Ops().Has(i) || c.peerHas.Has(i)
 		})
 		if slices.ContainsFunc(v.Log(self, authop.AuthLog), func(i int) bool { return !c.offer.Ops().Has(i) }) {
 			c.offer.Show(self)
@@ -182,7 +182,8 @@ func (c *session) introduction(ctx context.Context) (indexes []int, ops [][]byte
 	// What does not fit in the first turn follows in the second.
 	ops, err = c.readUpTo(ctx, indexes, maxIntroduction)
 	for i, size := 0, 0; i < len(ops); i++ {
-		if size += len(ops[i]) + binary.MaxVarintLen32; size > maxIntroduction {
+		size += len(ops[i]) + binary.MaxVarintLen32
+		if size > maxIntroduction {
 			ops = ops[:i]
 		}
 	}
@@ -191,11 +192,11 @@ func (c *session) introduction(ctx context.Context) (indexes []int, ops [][]byte
 
 // missingPerson returns the id of the listener's person if some grant here
 // names it and nothing here shows that the listener is one of its devices.
-func (c *session) missingPerson(ctx context.Context, blinded []byte) (person []byte, err error) {
-	if len(blinded) == 0 || c.request.wary {
+func (c *session) missingPerson(ctx context.Context, hashed []byte) (person []byte, err error) {
+	if len(hashed) == 0 || c.request.wary {
 		return nil, nil
 	}
-	matches := func(id agent.ID) bool { return slices.Equal(blind(c.salt, id), blinded) }
+	matches := func(id agent.ID) bool { return slices.Equal(hashPerson(c.salt, id), hashed) }
 	err = c.replica.Inspect(ctx, func(v *graph.View) error {
 		if slices.ContainsFunc(v.Above(c.peer), matches) {
 			return nil
@@ -209,16 +210,17 @@ func (c *session) missingPerson(ctx context.Context, blinded []byte) (person []b
 	return person, err
 }
 
-// conclude does what is due after a turn of the listener's that leaves it owing nothing.
-func (c *session) conclude(ctx context.Context, theirs turn, ours step) error {
+// completeIfLevel ends the exchange for the replica and stores the mark, if the
+// listener has now sent all that this side lacked.
+func (c *session) completeIfLevel(ctx context.Context, theirs turn, ours step) error {
 	if !c.compared || ours.wantsAnswer() {
 		return nil
 	}
 	if err := c.intake.Complete(ctx); err != nil {
 		return err
 	}
-	if mark := theirs.end.Mark; mark != 0 && c.allAdmitted() && (mark != c.mark || c.held.Len() != c.marked) {
-		return c.remember(ctx, mark)
+	if mark := theirs.end.Mark; mark != 0 && c.allAdmitted() && (mark != c.mark || c.peerHas.Len() != c.sizeAtMark) {
+		return c.storeMark(ctx, mark)
 	}
 	return nil
 }
@@ -229,7 +231,7 @@ func (c *session) hangUpOrStay(ctx context.Context, refused error) error {
 	}
 	c.totals.exchanges.Add(1)
 	if c.request.synced != nil {
-		c.request.synced(c.figures())
+		c.request.synced(c.statsSoFar())
 	}
 	if !c.request.live {
 		return refused

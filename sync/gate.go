@@ -8,30 +8,31 @@ import (
 
 // A gate bounds the memory of a node with many streams. Any stream may have a
 // little read and not yet dealt with; to have more it must wait for one of a few
-// slots. So peers that flood all at once cannot hold up a small exchange.
+// slots. So peers that flood all at once cannot delay a small exchange.
 type gate struct {
 	ctx    context.Context
 	stream io.Reader
 	slots  chan struct{}
-	eased  chan struct{}
+	// drained wakes a Read that waits for a slot, once it needs none.
+	drained chan struct{}
 
 	mu          sync.Mutex
-	outstanding int64
-	holding     bool
+	outstanding int64 // bytes read and not yet dealt with
+	hasSlot     bool
 }
 
 func newGate(ctx context.Context, stream io.Reader, slots chan struct{}) *gate {
-	return &gate{ctx: ctx, stream: stream, slots: slots, eased: make(chan struct{}, 1)}
+	return &gate{ctx: ctx, stream: stream, slots: slots, drained: make(chan struct{}, 1)}
 }
 
 func (g *gate) Read(p []byte) (int, error) {
-	for g.shut() {
+	for g.needsSlot() {
 		select {
 		case g.slots <- struct{}{}:
 			g.mu.Lock()
-			g.holding = true
+			g.hasSlot = true
 			g.mu.Unlock()
-		case <-g.eased:
+		case <-g.drained:
 		case <-g.ctx.Done():
 			return 0, g.ctx.Err()
 		}
@@ -43,25 +44,26 @@ func (g *gate) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (g *gate) shut() bool {
+func (g *gate) needsSlot() bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return !g.holding && g.outstanding >= ungatedBytes
+	return !g.hasSlot && g.outstanding >= ungatedBytes
 }
 
 // dealtWith says that so many of the bytes read are no longer in memory.
 func (g *gate) dealtWith(bytes int64) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.outstanding -= bytes; g.outstanding >= ungatedBytes {
+	g.outstanding -= bytes
+	if g.outstanding >= ungatedBytes {
 		return
 	}
-	if g.holding {
-		g.holding = false
+	if g.hasSlot {
+		g.hasSlot = false
 		<-g.slots
 	}
 	select {
-	case g.eased <- struct{}{}:
+	case g.drained <- struct{}{}:
 	default:
 	}
 }

@@ -20,11 +20,11 @@ const (
 	// A dialer leaves what is still unsent to the next exchange; a listener cuts it off.
 	maxRounds = 12
 	// A summary may have this many entries for each op in the receiver's own
-	// set, plus the slack. So a peer cannot make a replica hold much more than it offers.
+	// set, plus the slack. So a peer cannot make a replica keep in memory much more than it offers.
 	summaryFactor, summarySlack = 8, 4096
 	// maxIntroduction bounds the ops of the dialer's first turn, in bytes.
 	maxIntroduction = 256 << 10
-	// maxDiscarded bounds the bytes of ops on one stream that are neither admitted nor already held.
+	// maxDiscarded bounds the bytes of ops on one stream that are neither admitted nor already here.
 	maxDiscarded = 32 << 20
 	// Rather than send this many ops that were never compared, the sides start afresh.
 	restartThreshold = 2048

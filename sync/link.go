@@ -17,7 +17,7 @@ import (
 )
 
 // A link carries frames over a stream. It reads ahead, so that the next batch
-// arrives while this one is stored, and no further, so that a fast peer is held back.
+// arrives while this one is stored, and no further, so that a fast peer has to wait.
 type link struct {
 	stream  Stream
 	timeout time.Duration
@@ -25,9 +25,10 @@ type link struct {
 
 	gate   *gate
 	frames chan sizedFrame
-	// taken counts the bytes of the frames received since the last call of releaseCredit.
-	taken int64
-	room  *semaphore.Weighted
+	// unreleased counts the bytes of the frames received since the last call of releaseCredit.
+	unreleased int64
+	// readAhead bounds the bytes of the frames that have been read and not yet received.
+	readAhead *semaphore.Weighted
 	// ended is closed when reading has stopped, for the reason in readErr.
 	ended   chan struct{}
 	readErr error
@@ -53,15 +54,15 @@ var errCutShort = fmt.Errorf("%w in the middle of a message", ErrInterrupted)
 func (s *Syncer) newLink(stream Stream, peer *peerState) *link {
 	ctx, cancel := context.WithCancel(context.Background())
 	l := &link{
-		stream:  stream,
-		timeout: s.config.Timeout,
-		totals:  &s.totals,
-		gate:    newGate(ctx, stream, s.bulk),
-		frames:  make(chan sizedFrame, 256),
-		room:    semaphore.NewWeighted(readAhead),
-		ended:   make(chan struct{}),
-		cancel:  cancel,
-		close:   sync.OnceFunc(func() { _ = stream.Close() }), // all that matters has been acknowledged
+		stream:    stream,
+		timeout:   s.config.Timeout,
+		totals:    &s.totals,
+		gate:      newGate(ctx, stream, s.bulk),
+		frames:    make(chan sizedFrame, 256),
+		readAhead: semaphore.NewWeighted(readAhead),
+		ended:     make(chan struct{}),
+		cancel:    cancel,
+		close:     sync.OnceFunc(func() { _ = stream.Close() }), // all that matters has been acknowledged
 	}
 	go func() {
 		l.readErr = l.read(ctx, peer)
@@ -100,7 +101,7 @@ func (l *link) read(ctx context.Context, peer *peerState) error {
 			l.close()
 			return stopped(stop.Code)
 		}
-		if err := errors.Join(peer.bytes.WaitN(ctx, size), l.room.Acquire(ctx, weight(frame))); err != nil {
+		if err := errors.Join(peer.bytes.WaitN(ctx, size), l.readAhead.Acquire(ctx, weight(frame))); err != nil {
 			return err
 		}
 		select {
@@ -140,15 +141,15 @@ func (l *link) receiveWithin(ctx context.Context, wait time.Duration) (_ wire.Fr
 	if !ok {
 		return wire.Frame{}, false, l.readErr
 	}
-	l.room.Release(weight(frame.Frame))
-	l.taken += int64(frame.size)
+	l.readAhead.Release(weight(frame.Frame))
+	l.unreleased += int64(frame.size)
 	return frame.Frame, true, nil
 }
 
 // releaseCredit says that the frames received so far have been dealt with, so that more may be read.
 func (l *link) releaseCredit() {
-	l.gate.dealtWith(l.taken)
-	l.taken = 0
+	l.gate.dealtWith(l.unreleased)
+	l.unreleased = 0
 }
 
 // send writes frames. The peer must take each within the timeout.
@@ -205,7 +206,7 @@ func (l *link) finish(err error) {
 		if l.send(wire.Encode(&wire.Stop{Code: code})) == nil {
 			// Closing with data unread can reset the stream and lose the Stop.
 			for frame := range l.frames {
-				l.room.Release(weight(frame.Frame))
+				l.readAhead.Release(weight(frame.Frame))
 				l.gate.dealtWith(int64(frame.size))
 			}
 		}

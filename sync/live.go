@@ -13,7 +13,7 @@ import (
 )
 
 // stayLive passes ops both ways as they appear. Nothing goes round in a loop,
-// because an op is news only once and is never sent to a peer known to hold it.
+// because an op is news only once and is never sent to a peer known to have it.
 func (c *session) stayLive(ctx context.Context) error {
 	c.live = true
 	tasks, ctx := errgroup.WithContext(ctx)
@@ -55,7 +55,7 @@ func (c *session) listen(ctx context.Context) error {
 		if _, err := c.compare(theirs.step); err != nil {
 			return err
 		}
-		if err := c.screen(ctx); err != nil {
+		if err := c.screenOutsider(ctx); err != nil {
 			return err
 		}
 		if theirs.ops == 0 {

@@ -10,52 +10,53 @@ import (
 	"github.com/kith/kith/store"
 )
 
-// A recollection is the set of this replica's ops that a peer is known to hold. It is
-// what makes an idle exchange cheap between two peers whose offers never become
-// equal, as when one has been removed.
+// A markedSet is the ops that a peer is known to have, kept from one exchange to
+// the next. Without it some peers would compare the same ops for ever: once Bob is
+// removed, he still offers the team's history to a node that no longer offers it to him.
 //
-// Both sides store theirs under one mark, and trust it only while the marks
-// agree. So a peer that was restored from a backup is compared afresh.
-type recollection struct {
-	mark uint64
-	held *bitset.Set
+// Both sides store their sets under one random number, the mark, and trust them only
+// while the marks agree. So a peer that was restored from a backup is compared afresh.
+type markedSet struct {
+	mark    uint64
+	peerHas *bitset.Set
 }
 
-const memoryHeader = 8 + len(authop.ID{})
+// A stored set starts with its mark and the id of its last op.
+const markHeaderSize = 8 + len(authop.ID{})
 
-func (c *session) memorySpace() string { return "sync/held/" + c.peer.String() }
+func (c *session) markSpace() string { return "sync/held/" + c.peer.String() }
 
-// recall returns an empty recollection if the stored one is missing or does not fit the log.
-func (c *session) recall(ctx context.Context) (recollection, error) {
-	m := recollection{held: &bitset.Set{}}
-	entries, err := c.replica.Store().Entries(ctx, c.memorySpace())
-	if err != nil || len(entries) == 0 || len(entries[0].Value) < memoryHeader {
+// loadMark returns an empty markedSet if the stored one is missing or does not fit the log.
+func (c *session) loadMark(ctx context.Context) (markedSet, error) {
+	m := markedSet{peerHas: &bitset.Set{}}
+	entries, err := c.replica.Store().Entries(ctx, c.markSpace())
+	if err != nil || len(entries) == 0 || len(entries[0].Value) < markHeaderSize {
 		return m, err
 	}
 	value := entries[0].Value
 	err = c.replica.Inspect(ctx, func(v *graph.View) error {
-		held, damage := bitset.Decode(value[memoryHeader:], v.Len())
-		if damage == nil && lastID(v, held) == authop.ID(value[8:memoryHeader]) {
-			m = recollection{binary.BigEndian.Uint64(value), held}
+		peerHas, damage := bitset.Decode(value[markHeaderSize:], v.Len())
+		if damage == nil && lastID(v, peerHas) == authop.ID(value[8:markHeaderSize]) {
+			m = markedSet{binary.BigEndian.Uint64(value), peerHas}
 		}
 		return nil
 	})
 	return m, err
 }
 
-// remember stores all that the peer is now known to hold under a mark.
-func (c *session) remember(ctx context.Context, mark uint64) error {
+// storeMark stores all that the peer is now known to have under a mark.
+func (c *session) storeMark(ctx context.Context, mark uint64) error {
 	value := binary.BigEndian.AppendUint64(nil, mark)
 	err := c.replica.Inspect(ctx, func(v *graph.View) error {
-		last := lastID(v, c.held)
-		value = append(append(value, last[:]...), c.held.Encode()...)
+		last := lastID(v, c.peerHas)
+		value = append(append(value, last[:]...), c.peerHas.Encode()...)
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	c.mark, c.marked = mark, c.held.Len()
-	return c.account.Save(ctx, store.Entry{Space: c.memorySpace(), Key: []byte("held"), Value: value})
+	c.mark, c.sizeAtMark = mark, c.peerHas.Len()
+	return c.account.Save(ctx, store.Entry{Space: c.markSpace(), Key: []byte("held"), Value: value})
 }
 
 // lastID ties a set of indexes to one log: salvaging a store renumbers its ops.

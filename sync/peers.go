@@ -11,7 +11,7 @@ import (
 	"github.com/kith/kith/sync/internal/intake"
 )
 
-// peerState holds the limits that all of one peer's streams share.
+// peerState has the limits that all of one peer's streams share.
 type peerState struct {
 	exchanges, frames, bytes *rate.Limiter
 	account                  *intake.Account

@@ -19,7 +19,7 @@ type Confirmation struct {
 	// Through is a length of this replica's log. Of the ops before it, the peer
 	// has stored or refused all that it may pull. See [kith.Replica.Refusals].
 	Through int
-	// Unconfirmed counts the later ops that it may pull and is not known to hold.
+	// Unconfirmed counts the later ops that it may pull and is not known to have.
 	Unconfirmed int
 	// Ongoing says that the peer confirms live updates too. An older Kith
 	// confirms only at the end of an exchange.
@@ -28,18 +28,18 @@ type Confirmation struct {
 
 // deliveries is what a dialer knows of the ops that it has sent on a stream.
 type deliveries struct {
-	// inFlight holds the indexes of those that the peer has not confirmed, in the order sent.
+	// inFlight lists the indexes of those that the peer has not confirmed, in the order sent.
 	inFlight []int
 	// confirmed counts the others.
 	confirmed int
-	// refused holds those that the peer has said it would not store.
+	// refused lists those that the peer has said it would not store.
 	refused []kith.OpID
 	// getsReceipts says that the listener confirms live updates.
 	getsReceipts bool
 }
 
-// unkept returns the tags of the first ops that this side would not store.
-func (c *session) unkept() []byte {
+// refusedTags returns the tags of the first ops that this side would not store.
+func (c *session) refusedTags() []byte {
 	var tags []reconcile.Tag
 	for _, id := range c.intake.Refused() {
 		if _, still := c.unadmitted[id]; still && len(tags) < wire.MaxUnkept {
@@ -102,7 +102,7 @@ func (c *session) sendReceipt() error {
 	receipt := wire.Receipt{Ops: uint64(c.stats.OpsReceived)}
 	if err := refusal(c.intake); err != nil {
 		receipt.Refused, _ = codeFor(err)
-		receipt.Unkept = c.unkept()
+		receipt.Unkept = c.refusedTags()
 	}
 	c.mu.Unlock()
 	return c.link.send(wire.Encode(&receipt))
@@ -118,7 +118,7 @@ func (c *session) reportConfirmed(ctx context.Context) error {
 	now := Confirmation{Unconfirmed: len(c.inFlight), Ongoing: c.getsReceipts}
 	err := c.inspect(ctx, func(v *graph.View) {
 		now.Through = v.Len()
-		for index := range c.offer.Ops().Without(c.held) {
+		for index := range c.offer.Ops().Without(c.peerHas) {
 			now.Through, now.Unconfirmed = min(now.Through, index), now.Unconfirmed+1
 		}
 	})
@@ -143,7 +143,7 @@ func (c *session) refusedBefore(ctx context.Context) (refused bitset.Set, err er
 	}
 	err = c.replica.Inspect(ctx, func(v *graph.View) error {
 		for _, id := range refusals[i].Ops {
-			if index, held := v.Index(id); held {
+			if index, found := v.Index(id); found {
 				refused.Add(index)
 			}
 		}

@@ -15,18 +15,20 @@ import (
 
 // arrivals says what has become of the ops received on a stream.
 type arrivals struct {
-	// unadmitted holds the sizes of those that were refused or still wait, and discarded their sum.
+	// unadmitted has the size of each op that was refused or still waits for another.
 	unadmitted map[authop.ID]int
-	discarded  int
+	// discarded is the sum of those sizes, and of the ops that could not be read.
+	discarded int
 	// unreadable says that some op needs a newer Kith.
 	unreadable bool
 	duplicates int
-	// pushed says that there were any beyond the introduction, and rejected why one of those broke the rules.
-	pushed   bool
+	// sentOwnOps says that the peer has sent more than its introduction.
+	sentOwnOps bool
+	// rejected is why the first of those ops to break the rules did so.
 	rejected error
 }
 
-// allAdmitted reports whether this replica holds every op that it was sent.
+// allAdmitted reports whether this replica has every op that it was sent.
 func (r *arrivals) allAdmitted() bool { return len(r.unadmitted) == 0 && !r.unreadable }
 
 // A turn is what the peer sent before it waited for an answer, less the ops, which are stored as they come.
@@ -56,7 +58,8 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 				started = time.Now()
 			}
 			batch, err = wire.AppendOps(batch, frame.Body)
-			if size += len(frame.Body); introduction && size > maxIntroduction {
+			size += len(frame.Body)
+			if introduction && size > maxIntroduction {
 				err = fmt.Errorf("an introduction of more than %d bytes", maxIntroduction)
 			}
 		case frame.Kind == wire.KindTags || frame.Kind == wire.KindSymbols:
@@ -116,14 +119,14 @@ func (c *session) take(ctx context.Context, ops [][]byte, introduction, last boo
 	}
 	c.progress()
 	c.duplicates += report.Duplicates
-	c.pushed = c.pushed || !introduction
-	if err := c.judge(report, len(ops), introduction); err != nil {
+	c.sentOwnOps = c.sentOwnOps || !introduction
+	if err := c.checkHonesty(report, len(ops), introduction); err != nil {
 		return err
 	}
 
 	var repeated, restart bool
 	err = c.replica.Inspect(ctx, func(v *graph.View) error {
-		repeated = c.note(v, report.IDs, ops)
+		repeated = c.noteReceived(v, report.IDs, ops)
 		return nil
 	})
 	if err == nil && (c.rejected != nil || !last && !c.live && c.stats.OpsNew > 0 && c.duplicates >= firstTakeOps/2) {
@@ -146,8 +149,8 @@ func (c *session) take(ctx context.Context, ops [][]byte, introduction, last boo
 	return nil
 }
 
-// judge looks for ops that no honest replica would hold.
-func (c *session) judge(report kith.Report, count int, introduction bool) error {
+// checkHonesty looks for ops that no honest replica would have.
+func (c *session) checkHonesty(report kith.Report, count int, introduction bool) error {
 	unreadable := -report.Newer
 	for _, id := range report.IDs[:count] {
 		if id.IsZero() {
@@ -168,8 +171,8 @@ func (c *session) judge(report kith.Report, count int, introduction bool) error 
 	return nil
 }
 
-// note records that the peer holds the ops that it sent, and reports whether it had sent one before.
-func (c *session) note(v *graph.View, ids []authop.ID, ops [][]byte) (repeated bool) {
+// noteReceived records that the peer has the ops that it sent, and reports whether it had sent one before.
+func (c *session) noteReceived(v *graph.View, ids []authop.ID, ops [][]byte) (repeated bool) {
 	for i, id := range ids[:len(ops)] {
 		_, waits := c.unadmitted[id]
 		index, admitted := v.Index(id)
@@ -179,7 +182,7 @@ func (c *session) note(v *graph.View, ids []authop.ID, ops [][]byte) (repeated b
 		case waits:
 			repeated = true
 		case admitted:
-			c.held.Add(index)
+			c.peerHas.Add(index)
 			repeated = !c.received.Add(index) || repeated
 		default:
 			if c.unadmitted == nil {
@@ -190,7 +193,7 @@ func (c *session) note(v *graph.View, ids []authop.ID, ops [][]byte) (repeated b
 	}
 	for id, size := range c.unadmitted {
 		if index, admitted := v.Index(id); admitted {
-			c.held.Add(index)
+			c.peerHas.Add(index)
 			c.received.Add(index)
 			c.discarded -= size
 			delete(c.unadmitted, id)
@@ -204,8 +207,8 @@ func (c *session) note(v *graph.View, ids []authop.ID, ops [][]byte) (repeated b
 // sending those very ops.
 func (c *session) offerGrew() bool {
 	count := 0
-	for i := range c.offer.Ops().Without(c.held) {
-		if i >= c.length {
+	for i := range c.offer.Ops().Without(c.peerHas) {
+		if i >= c.logLength {
 			break
 		}
 		if !c.inSet.Has(i) {
@@ -220,12 +223,12 @@ func (c *session) outsider() bool {
 	return c.request == nil && c.offer.Stranger() && c.offer.Ops().Last() < 0
 }
 
-// screen ends an outsider's stream if its ops were not simply taken. It is told
+// screenOutsider ends an outsider's stream if its ops were not simply taken. It is told
 // the same whether they were known, unknown, waiting or against the rules.
-func (c *session) screen(ctx context.Context) error {
+func (c *session) screenOutsider(ctx context.Context) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !c.pushed {
+	if !c.sentOwnOps {
 		return nil
 	}
 	if err := c.inspect(ctx, func(*graph.View) {}); err != nil {

@@ -16,8 +16,9 @@ func (c *session) pending(ctx context.Context, limit int) (count int, err error)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	err = c.inspect(ctx, func(*graph.View) {
-		for range c.offer.Ops().Without(c.held) {
-			if count++; count == limit {
+		for range c.offer.Ops().Without(c.peerHas) {
+			count++
+			if count == limit {
 				break
 			}
 		}
@@ -57,7 +58,7 @@ func (c *session) sendPending(ctx context.Context) error {
 func (c *session) sendingOrder(ctx context.Context, count int) (order []*bitset.Set, err error) {
 	var proofs, membership, content bitset.Set
 	if count == restartThreshold {
-		if proofs, err = c.proofs(ctx); err != nil {
+		if proofs, err = c.accessProofs(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -71,7 +72,7 @@ func (c *session) sendingOrder(ctx context.Context, count int) (order []*bitset.
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	err = c.inspect(ctx, func(v *graph.View) {
-		for i := range c.offer.Ops().Without(c.held) {
+		for i := range c.offer.Ops().Without(c.peerHas) {
 			if _, log := v.LogAt(i); log != authop.ContentLog {
 				membership.Add(i)
 			} else if !refused.Has(i) {
@@ -82,16 +83,16 @@ func (c *session) sendingOrder(ctx context.Context, count int) (order []*bitset.
 	return []*bitset.Set{&proofs, &membership, &content}, err
 }
 
-// proofs returns the auth ops of groups that are not documents, with all that
+// accessProofs returns the auth ops of groups that are not documents, with all that
 // they depend on. They go first in a long run, since they may show the peer
 // that this side has access, and so that it need not be sent the rest.
-func (c *session) proofs(ctx context.Context) (first bitset.Set, err error) {
+func (c *session) accessProofs(ctx context.Context) (first bitset.Set, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	err = c.inspect(ctx, func(v *graph.View) {
 		seen := map[agent.ID]bool{}
 		var groups []agent.ID
-		for i := range c.offer.Ops().Without(c.held) {
+		for i := range c.offer.Ops().Without(c.peerHas) {
 			if id, log := v.LogAt(i); log == authop.AuthLog && !seen[id] {
 				seen[id] = true
 				if info, _ := v.Group(id); info.Kind != authop.Document {
@@ -114,7 +115,7 @@ func (c *session) nextBatch(ctx context.Context, order []*bitset.Set) (indexes [
 	defer c.mu.Unlock()
 	err = c.inspect(ctx, func(*graph.View) {
 		for _, from := range append(slices.Clip(order), c.offer.Ops()) {
-			for i := range from.Without(c.held) {
+			for i := range from.Without(c.peerHas) {
 				if len(indexes) == sendBatchOps {
 					break
 				}
@@ -146,7 +147,7 @@ func (c *session) readUpTo(ctx context.Context, indexes []int, limit int) (ops [
 	return ops, nil
 }
 
-// sendOps sends ops, and counts them as held by the peer.
+// sendOps sends ops, and adds them to what the peer has.
 func (c *session) sendOps(indexes []int, ops [][]byte) error {
 	if c.request != nil && (c.getsReceipts || !c.live || c.request.confirmed != nil) {
 		// Before they go, since the receipt may come at once.
@@ -160,7 +161,7 @@ func (c *session) sendOps(indexes []int, ops [][]byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, i := range indexes {
-		c.held.Add(i)
+		c.peerHas.Add(i)
 	}
 	c.stats.OpsSent += len(ops)
 	c.totals.opsSent.Add(int64(len(ops)))

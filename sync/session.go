@@ -24,18 +24,20 @@ type session struct {
 	request *request
 	intake  *intake.Intake
 
-	// mu guards what follows once updates are live. It is held from storing a
-	// peer's ops until they are in held, so that they are not sent back.
+	// mu guards what follows once updates are live. It stays locked from storing
+	// a peer's ops until they are in peerHas, so that they are not sent back.
 	mu    sync.Mutex
 	offer *share.Offer
-	// held is what the peer is known to hold; received is the part that it sent on this stream.
-	held     *bitset.Set
+	// peerHas is the ops that the peer is known to have, by their indexes here.
+	peerHas *bitset.Set
+	// received is the part of peerHas that the peer sent on this stream.
 	received bitset.Set
-	// mark and marked are the mark and the size of held when it was last stored.
-	mark   uint64
-	marked int
-	stats  Stats
-	live   bool
+	// mark is the one under which peerHas was last stored, and sizeAtMark its size then.
+	mark       uint64
+	sizeAtMark int
+
+	stats Stats
+	live  bool
 
 	// givesReceipts says that the dialer asked for live updates to be confirmed.
 	givesReceipts bool
@@ -59,8 +61,8 @@ func (c *session) run(ctx context.Context) error {
 	return c.answer(ctx)
 }
 
-// meet sets up what the peer may be sent and may store, given the keys that it speaks for.
-func (c *session) meet(keys, wanted []agent.ID) {
+// identifyPeer sets up what the peer may be sent and may store, given the keys that it speaks for.
+func (c *session) identifyPeer(keys, wanted []agent.ID) {
 	policy := c.policy()
 	if c.request != nil && !c.request.wary {
 		policy.Allow, policy.Quota = nil, -1
@@ -79,7 +81,7 @@ func (c *session) inspect(ctx context.Context, look func(*graph.View)) error {
 	})
 }
 
-func (c *session) figures() Stats {
+func (c *session) statsSoFar() Stats {
 	stats := c.stats
 	stats.BytesSent += c.link.sent.Load()
 	stats.BytesReceived += c.link.received.Load()
@@ -88,12 +90,12 @@ func (c *session) figures() Stats {
 
 func (c *session) progress() {
 	if c.request != nil && c.request.progress != nil {
-		c.request.progress(c.figures())
+		c.request.progress(c.statsSoFar())
 	}
 }
 
-// report logs how the stream ended.
-func (c *session) report(err error) {
+// logEnd logs how the stream ended.
+func (c *session) logEnd(err error) {
 	level, message := slog.LevelInfo, "synced"
 	switch {
 	case errors.Is(err, errRestart):
@@ -121,7 +123,7 @@ func (c *session) logStats(level slog.Level, message string, err error) {
 		reason, _, _ := strings.Cut(err.Error(), "\n")
 		attrs = append(attrs, "reason", reason)
 	}
-	stats := c.figures()
+	stats := c.statsSoFar()
 	c.log.Log(context.Background(), level, message, append(attrs,
 		"ops_sent", stats.OpsSent, "ops_received", stats.OpsReceived,
 		"bytes_sent", stats.BytesSent, "bytes_received", stats.BytesReceived, "round_trips", stats.RoundTrips)...)

@@ -25,7 +25,7 @@ import (
 // transport has checked. Close must interrupt a Read or Write in progress.
 type Stream interface{ io.ReadWriteCloser }
 
-// Config holds a Syncer's policy. The zero value is ready for use.
+// Config is a Syncer's policy. The zero value is ready for use.
 type Config struct {
 	// Allow, if not empty, limits who may store new groups and documents here
 	// to the members of these groups. Others can only add to what is here.
@@ -50,7 +50,7 @@ type Stats struct {
 	BytesSent     int64 `json:"bytes_sent"`
 	BytesReceived int64 `json:"bytes_received"`
 	RoundTrips    int   `json:"round_trips"`
-	// OpsNew counts the ops received that this replica did not already hold.
+	// OpsNew counts the ops received that this replica did not already have.
 	OpsNew int `json:"ops_new"`
 }
 
@@ -155,6 +155,6 @@ func (s *Syncer) run(ctx context.Context, peer agent.ID, stream Stream, req *req
 	if saveErr := saveAccount(ctx, state.account); err == nil && saveErr != nil {
 		err = fmt.Errorf("record the peer's storage: %w", saveErr)
 	}
-	c.report(err)
-	return c.figures(), err
+	c.logEnd(err)
+	return c.statsSoFar(), err
 }

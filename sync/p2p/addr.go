@@ -51,8 +51,8 @@ func relayed(addr ma.Multiaddr) bool {
 	return err == nil
 }
 
-// cause puts one of libp2p's many-line errors in a few words.
-func cause(err error) string {
+// shortCause puts one of libp2p's many-line errors in a few words.
+func shortCause(err error) string {
 	var (
 		mismatch sec.ErrPeerIDMismatch
 		dns      *net.DNSError

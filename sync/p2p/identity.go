@@ -51,7 +51,7 @@ func (k *signerKey) Sign(message []byte) ([]byte, error) {
 	return k.signer.Sign(ctx, message)
 }
 
-// agentOf returns the agent whose key a peer id holds.
+// agentOf returns the agent whose key a peer id contains.
 func agentOf(id peer.ID) (agent.ID, error) {
 	public, err := id.ExtractPublicKey()
 	if err != nil || public.Type() != pb.KeyType_Ed25519 {

@@ -14,8 +14,8 @@ import (
 	"github.com/kith/kith/sync"
 )
 
-// A keeper is the one task that stays connected to a peer.
-type keeper struct {
+// A liveTask is the one goroutine that stays connected to a peer.
+type liveTask struct {
 	cancel     context.CancelFunc
 	discovered bool
 }
@@ -61,11 +61,11 @@ func (n *Node) stay(ctx context.Context, info peer.AddrInfo, pause *backoff, opt
 	return err
 }
 
-// keep runs task as the peer's keeper. Discovery never displaces another keeper.
+// keep runs task as the peer's liveTask. One that discovery starts never displaces another.
 func (n *Node) keep(ctx context.Context, id peer.ID, discovered bool, task func(context.Context)) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	previous := n.kept[id]
+	previous := n.live[id]
 	if n.ctx.Err() != nil || discovered && (previous != nil || n.discovered() >= maxDiscovered) {
 		return
 	}
@@ -73,22 +73,22 @@ func (n *Node) keep(ctx context.Context, id peer.ID, discovered bool, task func(
 		previous.cancel()
 	}
 	ctx, cancel := context.WithCancel(ctx)
-	current := &keeper{cancel, discovered}
-	n.kept[id] = current
+	current := &liveTask{cancel, discovered}
+	n.live[id] = current
 	n.tasks.Go(func() {
 		defer cancel()
 		defer context.AfterFunc(n.ctx, cancel)()
 		task(ctx)
 		n.mu.Lock()
 		defer n.mu.Unlock()
-		if n.kept[id] == current {
-			delete(n.kept, id)
+		if n.live[id] == current {
+			delete(n.live, id)
 		}
 	})
 }
 
 func (n *Node) discovered() (count int) {
-	for _, k := range n.kept {
+	for _, k := range n.live {
 		if k.discovered {
 			count++
 		}

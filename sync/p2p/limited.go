@@ -29,9 +29,9 @@ func describeLimit(data uint64, duration time.Duration) string {
 	return strings.Join(limits, " or ")
 }
 
-// blameLimit names the relay's limit if an exchange on conn broke off, since to
+// explainRelayLimit names the relay's limit if an exchange on conn broke off, since to
 // sync again would not help an op that is larger. conn may be nil.
-func blameLimit(err error, conn network.Conn) error {
+func explainRelayLimit(err error, conn network.Conn) error {
 	if conn == nil || !errors.Is(err, sync.ErrInterrupted) && !errors.Is(err, sync.ErrTimeout) || strings.Contains(err.Error(), "\nhint: ") {
 		return err
 	}

@@ -43,54 +43,54 @@ type Config struct {
 	MDNS bool
 	// PortMap asks the router, by UPnP or NAT-PMP, to forward the ports.
 	PortMap bool
-	// Sync holds the quotas and the logger.
+	// Sync has the quotas and the logger.
 	Sync sync.Config
 }
 
 // Node is a replica on the network. It is safe for concurrent use.
 type Node struct {
-	replica *kith.Replica
-	syncer  *sync.Syncer
-	host    host.Host
-	log     *slog.Logger
-	relays  []peer.AddrInfo
-	answers bool
-	// patience is how long a connection may take to make.
-	patience time.Duration
-	// always holds the options that every exchange of this device needs.
-	always []sync.Option
+	replica        *kith.Replica
+	syncer         *sync.Syncer
+	host           host.Host
+	log            *slog.Logger
+	relays         []peer.AddrInfo
+	acceptsStreams bool
+	// connectTimeout is how long a connection may take to make.
+	connectTimeout time.Duration
+	// deviceOptions are the options that every exchange of this device needs.
+	deviceOptions []sync.Option
 
 	ctx  context.Context
 	stop context.CancelFunc
 
 	mu    gosync.Mutex
 	tasks gosync.WaitGroup
-	kept  map[peer.ID]*keeper
+	live  map[peer.ID]*liveTask
 }
 
 // New starts a node, which runs until Close. Any signer will do, whether or
 // not its key can be extracted, but only an Ed25519 device can be dialed.
 func New(ctx context.Context, replica *kith.Replica, config Config) (*Node, error) {
 	n := &Node{
-		replica:  replica,
-		log:      config.Sync.Logger,
-		answers:  len(config.Listen)+len(config.Via) > 0,
-		patience: min(cmp.Or(config.Sync.Timeout, dialTimeout), dialTimeout),
-		kept:     map[peer.ID]*keeper{},
+		replica:        replica,
+		log:            config.Sync.Logger,
+		acceptsStreams: len(config.Listen)+len(config.Via) > 0,
+		connectTimeout: min(cmp.Or(config.Sync.Timeout, dialTimeout), dialTimeout),
+		live:           map[peer.ID]*liveTask{},
 	}
 	if n.log == nil {
 		n.log = slog.New(slog.DiscardHandler)
 	}
 	signer := replica.Signer()
 	if scheme := signer.ID().Scheme(); scheme != agent.Ed25519 {
-		if n.answers {
+		if n.acceptsStreams {
 			return nil, fmt.Errorf("a device with a %s key cannot listen, as a peer id is an Ed25519 key\nhint: let it dial a node that has one", scheme)
 		}
 		key, err := transportKey(ctx, replica.Store())
 		if err != nil {
 			return nil, err
 		}
-		n.always, signer = []sync.Option{sync.DialingAs(key.ID())}, key
+		n.deviceOptions, signer = []sync.Option{sync.DialingAs(key.ID())}, key
 	}
 	var err error
 	if n.host, err = newHost(signer, config); err != nil {
@@ -105,7 +105,7 @@ func New(ctx context.Context, replica *kith.Replica, config Config) (*Node, erro
 }
 
 func (n *Node) start(ctx context.Context, config Config) error {
-	if n.answers {
+	if n.acceptsStreams {
 		n.host.SetStreamHandler(protocolID, n.answer)
 	}
 	for _, text := range config.Listen {
@@ -114,7 +114,7 @@ func (n *Node) start(ctx context.Context, config Config) error {
 			return fmt.Errorf("%q is not a multiaddr\nhint: one looks like /ip4/0.0.0.0/tcp/4740", text)
 		}
 		if err := listen(n.host, addr); err != nil {
-			return fmt.Errorf("cannot listen on %s: %s\nhint: choose another address or port; port 0 takes any that is free", addr, cause(err))
+			return fmt.Errorf("cannot listen on %s: %s\nhint: choose another address or port; port 0 takes any that is free", addr, shortCause(err))
 		}
 	}
 	n.spawn(n.probeQUIC)
@@ -183,12 +183,12 @@ func (n *Node) sync(ctx context.Context, info peer.AddrInfo, options []sync.Opti
 		}
 		return opened, err
 	}
-	stats, err := n.syncer.Sync(ctx, id, dial, slices.Concat(n.always, options)...)
-	return stats, blameLimit(err, last)
+	stats, err := n.syncer.Sync(ctx, id, dial, slices.Concat(n.deviceOptions, options)...)
+	return stats, explainRelayLimit(err, last)
 }
 
 func (n *Node) open(parent context.Context, info peer.AddrInfo) (sync.Stream, error) {
-	ctx, cancel := context.WithTimeout(network.WithAllowLimitedConn(parent, "sync"), n.patience)
+	ctx, cancel := context.WithTimeout(network.WithAllowLimitedConn(parent, "sync"), n.connectTimeout)
 	defer cancel()
 	n.clearBackoff(info.ID)
 	err := n.connect(ctx, info)
@@ -201,7 +201,7 @@ func (n *Node) open(parent context.Context, info peer.AddrInfo) (sync.Stream, er
 	if errors.Is(parent.Err(), context.Canceled) {
 		return nil, parent.Err()
 	}
-	return nil, fmt.Errorf("%w: %s", ErrUnreachable, cause(err))
+	return nil, fmt.Errorf("%w: %s", ErrUnreachable, shortCause(err))
 }
 
 func (n *Node) answer(s network.Stream) {

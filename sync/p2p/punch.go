@@ -44,7 +44,7 @@ func (n *Node) connect(ctx context.Context, info peer.AddrInfo) error {
 
 // await waits for something that may never happen, and leaves time to go on without it.
 func (n *Node) await(ctx context.Context, limit time.Duration, happened func() bool) {
-	ctx, cancel := context.WithTimeout(ctx, min(limit, n.patience/3))
+	ctx, cancel := context.WithTimeout(ctx, min(limit, n.connectTimeout/3))
 	defer cancel()
 	for !happened() && sleep(ctx, 25*time.Millisecond) {
 	}

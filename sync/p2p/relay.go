@@ -80,7 +80,7 @@ func (n *Node) reserve(ctx context.Context, text string) error {
 		slot, err := client.Reserve(ctx, n.host, info)
 		if err != nil {
 			if n.ctx.Err() == nil {
-				n.log.Warn("no slot at the relay", "relay", text, "reason", cause(err))
+				n.log.Warn("no slot at the relay", "relay", text, "reason", shortCause(err))
 			}
 			return pause.next()
 		}

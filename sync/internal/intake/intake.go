@@ -45,22 +45,25 @@ type Intake struct {
 	keys    []agent.ID
 	account *Account
 
-	// pushed says that the peer has sent more than its introduction.
-	pushed bool
-	// grants are those taken whose subject's history may still be refused.
-	grants map[grant]bool
-	aside  []asideOp
-	// asideBytes counts those of content under true, and all others under false.
-	asideBytes map[bool]int
-	dropped    error
-	refused    []authop.ID
-	// removals holds those taken on this stream, and needed the ops that they wait for.
+	// sentOwnOps says that the peer has sent more than its introduction.
+	sentOwnOps bool
+	// guestGrants are the grants that a guest has brought. Each lets it bring the
+	// history of the grant's subject too, which would otherwise be a new group.
+	guestGrants map[grant]bool
+	// refusedOps are kept in memory, since later ops may show a right to store them.
+	refusedOps []refusedOp
+	// refusedBytes counts those of content under true, and all others under false.
+	refusedBytes map[bool]int
+	// overflow is why the last op was refused for which refusedOps had no room.
+	overflow   error
+	refusedIDs []authop.ID
+	// removals has those taken on this stream, and needed the ops that they wait for.
 	removals, needed map[authop.ID]bool
 }
 
 type grant struct{ group, author, subject agent.ID }
 
-type asideOp struct {
+type refusedOp struct {
 	op           *authop.Signed
 	introduction bool
 	reason       error
@@ -71,8 +74,8 @@ func New(replica *kith.Replica, policy Policy, account *Account, keys ...agent.I
 	policy.Quota = cmp.Or(policy.Quota, DefaultQuota)
 	policy.GuestQuota = cmp.Or(policy.GuestQuota, DefaultGuestQuota)
 	return &Intake{
-		replica: replica, policy: policy, keys: keys, account: account, grants: map[grant]bool{},
-		asideBytes: map[bool]int{}, removals: map[authop.ID]bool{}, needed: map[authop.ID]bool{},
+		replica: replica, policy: policy, keys: keys, account: account, guestGrants: map[grant]bool{},
+		refusedBytes: map[bool]int{}, removals: map[authop.ID]bool{}, needed: map[authop.ID]bool{},
 	}
 }
 
@@ -80,7 +83,7 @@ func New(replica *kith.Replica, policy Policy, account *Account, keys ...agent.I
 // were set aside and have now been taken. When the peer has sent all that it
 // has, the caller must call Complete and save the account.
 func (in *Intake) Take(ctx context.Context, ops [][]byte) (kith.Report, error) {
-	in.pushed = true
+	in.sentOwnOps = true
 	return in.take(ctx, ops, false)
 }
 
@@ -97,16 +100,16 @@ func (in *Intake) Complete(ctx context.Context) error {
 
 // Refusal returns ErrNotAllowed or ErrQuota if an op other than the introduction has been left out.
 func (in *Intake) Refusal() error {
-	for _, op := range in.aside {
+	for _, op := range in.refusedOps {
 		if !op.introduction {
 			return op.reason
 		}
 	}
-	return in.dropped
+	return in.overflow
 }
 
 // Refused returns the first ops that were left out. Some may have been taken since.
-func (in *Intake) Refused() []authop.ID { return in.refused }
+func (in *Intake) Refused() []authop.ID { return in.refusedIDs }
 
 func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
 	if err := in.account.load(ctx); err != nil {
@@ -117,7 +120,7 @@ func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (ki
 		err = in.noteNeeds(ctx, ops, report.IDs)
 	}
 	// The ops that show a right to store can come after those that need it.
-	for err == nil && len(in.aside) > 0 {
+	for err == nil && len(in.refusedOps) > 0 {
 		var due [][]byte
 		if due, err = in.reconsider(ctx); err != nil || len(due) == 0 {
 			break
@@ -143,7 +146,7 @@ func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (
 	return in.replica.Ingest(ctx, in.keys[0].String(), ops, kith.Filter(func(v *graph.View, op *authop.Signed) error {
 		cost, err := j.price(v, op, introduction)
 		if err != nil {
-			in.setAside(asideOp{op, introduction, err})
+			in.keepRefused(refusedOp{op, introduction, err})
 			return err
 		}
 		in.account.charge(cost)
@@ -151,15 +154,15 @@ func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (
 			in.removals[op.ID] = true
 		}
 		if op.Action.IsGrant() && j.guest {
-			in.grants[grant{op.Group, op.Author, op.Subject}] = true
+			in.guestGrants[grant{op.Group, op.Author, op.Subject}] = true
 		}
 		return nil
 	}))
 }
 
-// weigh returns what an op counts against a quota. A value in a caveat or a
+// chargedSize returns what an op counts against a quota. A value in a caveat or a
 // context stays in memory, where it takes far more than the byte it may take here.
-func weigh(op *authop.Signed) int {
+func chargedSize(op *authop.Signed) int {
 	values := len(op.Context)
 	for _, caveat := range op.Caveats {
 		values += len(caveat.Values)
@@ -169,31 +172,31 @@ func weigh(op *authop.Signed) int {
 
 func isContent(op *authop.Signed) bool { return op.Action.Log() == authop.ContentLog }
 
-func (in *Intake) setAside(aside asideOp) {
-	if len(in.refused) < maxNoted && !aside.introduction {
-		in.refused = append(in.refused, aside.op.ID)
+func (in *Intake) keepRefused(refused refusedOp) {
+	if len(in.refusedIDs) < maxNoted && !refused.introduction {
+		in.refusedIDs = append(in.refusedIDs, refused.op.ID)
 	}
-	if in.asideBytes[isContent(aside.op)]+weigh(aside.op) > maxSetAside {
-		in.dropped = aside.reason
+	if in.refusedBytes[isContent(refused.op)]+chargedSize(refused.op) > maxKeptRefused {
+		in.overflow = refused.reason
 		return
 	}
 	// Decoded again from a copy, so that it does not keep its whole frame in memory.
-	if own, err := authop.Decode(bytes.Clone(aside.op.Bytes)); err == nil {
-		aside.op = own
+	if own, err := authop.Decode(bytes.Clone(refused.op.Bytes)); err == nil {
+		refused.op = own
 	}
-	in.aside = append(in.aside, aside)
-	in.asideBytes[isContent(aside.op)] += weigh(aside.op)
+	in.refusedOps = append(in.refusedOps, refused)
+	in.refusedBytes[isContent(refused.op)] += chargedSize(refused.op)
 }
 
 // reconsider takes back the ops set aside that would now be stored.
 func (in *Intake) reconsider(ctx context.Context) (due [][]byte, err error) {
 	j := in.newJudge()
 	err = in.replica.Inspect(ctx, func(v *graph.View) error {
-		in.aside = slices.DeleteFunc(in.aside, func(aside asideOp) bool {
-			_, refusal := j.price(v, aside.op, aside.introduction)
+		in.refusedOps = slices.DeleteFunc(in.refusedOps, func(refused refusedOp) bool {
+			_, refusal := j.price(v, refused.op, refused.introduction)
 			if refusal == nil {
-				due = append(due, aside.op.Bytes)
-				in.asideBytes[isContent(aside.op)] -= weigh(aside.op)
+				due = append(due, refused.op.Bytes)
+				in.refusedBytes[isContent(refused.op)] -= chargedSize(refused.op)
 			}
 			return refusal == nil
 		})

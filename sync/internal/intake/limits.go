@@ -9,10 +9,10 @@ const (
 	valueWeight = 32
 	// maxReserve bounds what a peer may store past its quota, for its removals.
 	maxReserve = 16 << 20
-	// maxSetAside bounds the bytes of refused ops that are kept in memory, in case
+	// maxKeptRefused bounds the bytes of refused ops that are kept in memory, in case
 	// later ops from the same peer show that they should be taken. Content has this
 	// much room, and so have the other logs together.
-	maxSetAside = 4 << 20
+	maxKeptRefused = 4 << 20
 	// maxNoted bounds the refused ops, and the removals, whose ids a stream remembers.
 	maxNoted = 4096
 	// maxUnsaved is how many bytes a peer may store before its account is written.

@@ -25,14 +25,14 @@ func (in *Intake) isUrgent(v *graph.View, op *authop.Signed) bool {
 	}
 	// The view may lack a removal that came in the same batch.
 	return op.Action == authop.Keys && slices.ContainsFunc(op.Heads, func(head authop.ID) bool {
-		index, held := v.Index(head)
-		return in.removals[head] || held && takesRightsAway(v.ActionAt(index))
+		index, found := v.Index(head)
+		return in.removals[head] || found && takesRightsAway(v.ActionAt(index))
 	})
 }
 
 // noteNeeds marks the refused ops that an urgent one among ops is waiting for.
 func (in *Intake) noteNeeds(ctx context.Context, ops [][]byte, ids []authop.ID) error {
-	if in.asideBytes[false] == 0 {
+	if in.refusedBytes[false] == 0 {
 		return nil
 	}
 	wanted := map[authop.ID]bool{}
@@ -51,10 +51,10 @@ func (in *Intake) noteNeeds(ctx context.Context, ops [][]byte, ids []authop.ID) 
 		return nil
 	})
 	// They came in causal order, so one pass from the end finds all.
-	for _, aside := range slices.Backward(in.aside) {
-		if wanted[aside.op.ID] {
-			in.needed[aside.op.ID] = true
-			for _, dependency := range aside.op.Dependencies() {
+	for _, refused := range slices.Backward(in.refusedOps) {
+		if wanted[refused.op.ID] {
+			in.needed[refused.op.ID] = true
+			for _, dependency := range refused.op.Dependencies() {
 				wanted[dependency] = true
 			}
 		}

@@ -74,13 +74,13 @@ const (
 // End closes a turn.
 type End struct {
 	Step Step `cbor:"0,keyasint,omitempty"`
-	// Mark, from the listener, names what both sides now know each other to hold.
+	// Mark, from the listener, names what both sides now know each other to have.
 	Mark uint64 `cbor:"1,keyasint,omitempty"`
 	// Refused, from the listener, says why it did not keep all the ops that it was sent.
 	Refused Code `cbor:"2,keyasint,omitempty"`
 	// Person, from the dialer, is the id behind the hash in the welcome. It asks for that group's history.
 	Person []byte `cbor:"3,keyasint,omitempty"`
-	// Unkept goes with Refused, and holds the tags of the first ops that were left out.
+	// Unkept goes with Refused, and lists the tags of the first ops that were left out.
 	Unkept []byte `cbor:"4,keyasint,omitempty"`
 }
 
@@ -142,7 +142,7 @@ func (*Stop) kind() Kind    { return KindStop }
 func Encode(m Message) Frame {
 	body, err := cbor.Marshal(m)
 	if err != nil {
-		panic(fmt.Sprintf("wire: %T holds only integers, flags and bytes, yet: %v", m, err))
+		panic(fmt.Sprintf("wire: %T has only integers, flags and bytes, yet: %v", m, err))
 	}
 	return Frame{m.kind(), body}
 }

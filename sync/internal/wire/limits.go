@@ -15,6 +15,6 @@ const (
 	MaxUnkept = 4096
 
 	maxControlFrame = 64 << 10
-	// An op holds a signature at the least.
+	// An op has a signature at the least.
 	minOp = 64
 )
