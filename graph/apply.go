@@ -46,7 +46,10 @@ type oldStatus struct {
 // Apply makes every admitted op visible and settles what stands. Applying many
 // ops at once gives the same answers as one at a time, sooner.
 func (g *Graph) Apply() {
-	s := &g.round
+	if g.applied == g.nodes.last {
+		return
+	}
+	s, before := &g.round, g.trail
 	s.number++
 	s.first = g.applied + 1
 	for r := s.first; r <= g.nodes.last; r++ {
@@ -71,6 +74,7 @@ func (g *Graph) Apply() {
 		}
 	}
 	g.updateEdges()
+	g.addRevision(before)
 	s.reopened, s.keepingMore, s.staleGrants = s.reopened[:0], s.keepingMore[:0], s.staleGrants[:0]
 	s.changedRemoves, s.staleConsents = nil, nil
 }

@@ -168,13 +168,8 @@ func (g *Graph) touched(s *snapshot) (groups, subjects []agentRef) {
 	for e := range s.consent {
 		grants = slices.AppendSeq(grants, g.liveGrantsOf(g.edge(e)))
 	}
-	for _, grant := range grants {
+	for _, grant := range g.withDelegates(grants) {
 		touch(grant)
-		for _, p := range g.pathsThrough[grant] {
-			for _, delegate := range g.paths.at(p).delegates {
-				touch(delegate)
-			}
-		}
 	}
 	for r := s.applied + 1; r <= g.applied; r++ {
 		if g.node(r).left != capability.None {

@@ -48,6 +48,8 @@ type View struct {
 	voidRemovals map[opRef]struct{} // those of the voids that are removals and hit something
 	// awaited lists, by the id of an op that has not come, the removals whose locks name it.
 	awaited map[authop.ID][]opRef
+
+	latest *revision
 }
 
 // New returns a graph with no ops.
@@ -61,6 +63,7 @@ func New() *Graph {
 			voids:        map[opRef]struct{}{},
 			voidRemovals: map[opRef]struct{}{},
 			awaited:      map[authop.ID][]opRef{},
+			latest:       new(revision),
 		},
 		pathRefs: map[string]pathRef{},
 	}
