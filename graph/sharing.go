@@ -160,8 +160,8 @@ func (v *View) openPathsThrough(group agentRef) (paths []*path) {
 // grant's caveats on the time may turn. Until then only a new op changes an answer.
 func (v *View) SteadyUntil(now int64) int64 {
 	until := int64(math.MaxInt64)
-	for r := detailRef(1); r <= v.details.last; r++ {
-		for _, caveat := range v.details.at(r).caveats {
+	for _, grant := range v.annotated {
+		for _, caveat := range v.detail(v.node(grant)).caveats {
 			for _, value := range caveat.Values {
 				switch at, isInt := value.AsInt(); {
 				case caveat.Key != capability.TimeKey || !isInt:
