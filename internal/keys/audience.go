@@ -13,9 +13,9 @@ import (
 // An audience is everyone whom a top key stands for.
 type audience struct {
 	group agent.ID
-	// through says that it holds those who read through the group whatever the
+	// forMemberKeys says that it holds those who read through the group whatever the
 	// group may read, and not those who may read the group alone.
-	through bool
+	forMemberKeys bool
 
 	agents map[agent.ID]struct{}
 	order  []agent.ID // a group and its members lie together, and so share a subtree
@@ -42,8 +42,8 @@ func (a *audience) has(id agent.ID) bool {
 }
 
 type audienceName struct {
-	group   agent.ID
-	through bool
+	group         agent.ID
+	forMemberKeys bool
 }
 
 // A stamp changes when a remembered answer about one group's keys may have.
@@ -85,9 +85,9 @@ func (p *pass) audience(name audienceName) *audience {
 }
 
 func (p *pass) findAudience(name audienceName) *audience {
-	a := &audience{group: name.group, through: name.through, agents: map[agent.ID]struct{}{name.group: {}}, until: math.MaxInt64}
+	a := &audience{group: name.group, forMemberKeys: name.forMemberKeys, agents: map[agent.ID]struct{}{name.group: {}}, until: math.MaxInt64}
 	target := name.group
-	if name.through {
+	if name.forMemberKeys {
 		target = agent.ID{}
 	}
 	var losses [][]byte
@@ -141,13 +141,13 @@ func (p *pass) findAudience(name audienceName) *audience {
 	}
 	slices.SortFunc(losses, slices.Compare)
 	epoch := derive(labelEpoch, losses...)
-	a.epoch, a.dormant = string(epoch[:]), p.uncutGroups(dormant, a)
+	a.epoch, a.dormant = string(epoch[:]), p.dormantGroups(dormant, a)
 	return a
 }
 
-// uncutGroups returns the groups outside an audience that are among some agents,
+// dormantGroups returns the groups outside an audience that are among some agents,
 // or below them by grants that no removal has taken read from.
-func (p *pass) uncutGroups(queue []agent.ID, a *audience) map[agent.ID]bool {
+func (p *pass) dormantGroups(queue []agent.ID, a *audience) map[agent.ID]bool {
 	groups := map[agent.ID]bool{}
 	for ; len(queue) > 0; queue = queue[1:] {
 		if id := queue[0]; !groups[id] && !a.has(id) {

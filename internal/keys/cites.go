@@ -73,18 +73,18 @@ func (p *pass) walkCites(op *keyOp, enter func(*keyOp) bool, visit func(cite) bo
 	return true
 }
 
-func inDoubt(op *keyOp) bool { return !op.grounded }
+func mayCiteUnknown(op *keyOp) bool { return !op.citedAllKnown }
 
-// isGrounded reports whether everything that an op cites is known. Only such
+// knowsAllCited reports whether everything that an op cites is known. Only such
 // keys are written with or built on, so a false citation harms its author alone.
-func (p *pass) isGrounded(op *keyOp) bool {
-	op.grounded = op.grounded || p.walkCites(op, inDoubt, p.knows)
-	return op.grounded
+func (p *pass) knowsAllCited(op *keyOp) bool {
+	op.citedAllKnown = op.citedAllKnown || p.walkCites(op, mayCiteUnknown, p.knows)
+	return op.citedAllKnown
 }
 
 // mayShare reports whether a top key may be given to all of its audience.
 func (p *pass) mayShare(k *key, a *audience) bool {
-	return !madeAfterExpiry(k, a) && p.knowsAsMuch(k, a)
+	return !madeAfterExpiry(k, a) && p.knowsWhatMakerKnew(k, a)
 }
 
 // madeAfterExpiry reports whether a key's maker thought that a grant had expired,
@@ -94,18 +94,18 @@ func madeAfterExpiry(k *key, a *audience) bool {
 	return k.epoch != a.epoch && k.defined[0].time >= a.until
 }
 
-// knowsAsMuch reports whether this replica knows all that a top key's maker did
+// knowsWhatMakerKnew reports whether this replica knows all that a top key's maker did
 // about who had left the audience, and which keys were retired.
-func (p *pass) knowsAsMuch(k *key, a *audience) bool {
+func (p *pass) knowsWhatMakerKnew(k *key, a *audience) bool {
 	op := k.defined[0]
-	return p.isGrounded(op) || p.walkCites(op, inDoubt, func(c cite) bool {
+	return p.knowsAllCited(op) || p.walkCites(op, mayCiteUnknown, func(c cite) bool {
 		return p.knows(c) || !a.has(c.group) && !a.dormant[c.group]
 	})
 }
 
-// behindOn reports whether an unasked pass must leave an audience's keys alone,
+// mustWaitForGap reports whether an unasked pass must leave an audience's keys alone,
 // because a lock shows that an op of one of its groups has yet to arrive.
-func (p *pass) behindOn(a *audience) bool {
+func (p *pass) mustWaitForGap(a *audience) bool {
 	if !p.unasked {
 		return false
 	}
@@ -137,7 +137,7 @@ func (p *pass) citations(a *audience, line lineage) []wireCite {
 	var cites []cite
 	for _, base := range p.newest(line) {
 		op, before := base.defined[0], len(needed)
-		if before == 0 || !p.isGrounded(op) {
+		if before == 0 || !p.knowsAllCited(op) {
 			continue
 		}
 		p.walkCites(op, func(via *keyOp) bool { return via.group == a.group }, func(c cite) bool {

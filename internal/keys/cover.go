@@ -29,9 +29,9 @@ func (p *pass) missing(k *key, a *audience) []*key {
 	return slices.DeleteFunc(p.leaves(a, k.suite), func(leaf *key) bool { return reached[leaf] || !leaf.canBeSealedTo() })
 }
 
-// missingAtItsTime returns those of them whose owners may read both by our clock
+// missingByBothClocks returns those of them whose owners may read both by our clock
 // and by the clock of the key's maker.
-func (p *pass) missingAtItsTime(k *key, a *audience) []*key {
+func (p *pass) missingByBothClocks(k *key, a *audience) []*key {
 	return slices.DeleteFunc(p.missing(k, a), func(leaf *key) bool { return p.hadExpiredFor(k, a, leaf.maker) })
 }
 
@@ -122,15 +122,15 @@ func (p *pass) newest(line lineage) []*key {
 	for _, k := range slices.Backward(keys) {
 		if !done[k] {
 			tips = append(tips, k)
-			p.markChained(k, done)
+			p.markOpenedBy(k, done)
 		}
 	}
 	return tips
 }
 
-// looseEnds returns the clean keys that a member key is sealed to and that no
+// subtreeTops returns the clean keys that a member key is sealed to and that no
 // other of them stands above: the roots of the forest that it tops.
-func (p *pass) looseEnds(k *key, a *audience) []*key {
+func (p *pass) subtreeTops(k *key, a *audience) []*key {
 	taken := map[*key]bool{}
 	for _, s := range k.seals {
 		if s.to.kind == innerKey {
@@ -142,7 +142,7 @@ func (p *pass) looseEnds(k *key, a *audience) []*key {
 	var ends []*key
 	for _, s := range k.seals {
 		if to := s.to; !taken[to] && to.kind <= memberKey && to.lineage() != k.lineage() &&
-			to.suite == k.suite && p.counts(s) && p.isClean(to, a) && to.canBeSealedTo() {
+			to.suite == k.suite && p.isBelieved(s) && p.isClean(to, a) && to.canBeSealedTo() {
 			taken[to] = true
 			ends = append(ends, to)
 		}

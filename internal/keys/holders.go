@@ -4,12 +4,12 @@ import (
 	"github.com/kith/kith/agent"
 )
 
-// counts reports whether a seal is believed: it comes from one of the key's
+// isBelieved reports whether a seal is believed: it comes from one of the key's
 // holders, whether or not its op still stands.
-func (p *pass) counts(s *seal) bool {
+func (p *pass) isBelieved(s *seal) bool {
 	k, author := s.key, s.op.author
 	switch {
-	case !s.later || s.proven:
+	case !s.isShare || s.proven:
 		return true
 	case !k.isTop() || k.group != s.op.group:
 		return false
@@ -46,7 +46,7 @@ func (p *pass) heldBy(id agent.ID) map[*key]bool {
 	}
 	for i := 0; i < len(queue); i++ {
 		for _, s := range queue[i].opens {
-			if !held[s.key] && p.counts(s) {
+			if !held[s.key] && p.isBelieved(s) {
 				held[s.key] = true
 				queue = append(queue, s.key)
 			}
@@ -68,7 +68,7 @@ func (p *pass) descend(start *key, seen map[*key]bool, visit func(*key) bool) {
 			continue
 		}
 		for _, s := range queue[0].seals {
-			if !seen[s.to] && p.counts(s) {
+			if !seen[s.to] && p.isBelieved(s) {
 				seen[s.to] = true
 				queue = append(queue, s.to)
 			}
@@ -78,12 +78,12 @@ func (p *pass) descend(start *key, seen map[*key]bool, visit func(*key) bool) {
 
 func always(*key) bool { return true }
 
-// markChained adds k to done, with the keys of its lineage that it opens.
-func (p *pass) markChained(k *key, done map[*key]bool) {
+// markOpenedBy adds k to done, with the keys of its lineage that it opens.
+func (p *pass) markOpenedBy(k *key, done map[*key]bool) {
 	done[k] = true
 	for queue := []*key{k}; len(queue) > 0; queue = queue[1:] {
 		for _, s := range queue[0].opens {
-			if s.key.isTop() && s.key.lineage() == k.lineage() && !done[s.key] && p.counts(s) {
+			if s.key.isTop() && s.key.lineage() == k.lineage() && !done[s.key] && p.isBelieved(s) {
 				done[s.key] = true
 				queue = append(queue, s.key)
 			}
@@ -120,7 +120,7 @@ func (p *pass) isClean(start *key, a *audience) bool {
 	}
 	for _, k := range judged {
 		for _, s := range k.seals {
-			if verdicts[k] && s.to.suite != k.suite && p.counts(s) {
+			if verdicts[k] && s.to.suite != k.suite && p.isBelieved(s) {
 				verdicts[k] = false
 				faulty = append(faulty, k)
 			}
@@ -128,7 +128,7 @@ func (p *pass) isClean(start *key, a *audience) bool {
 	}
 	for i := 0; i < len(faulty); i++ {
 		for _, s := range faulty[i].opens {
-			if open[s.key] && verdicts[s.key] && p.counts(s) {
+			if open[s.key] && verdicts[s.key] && p.isBelieved(s) {
 				verdicts[s.key] = false
 				faulty = append(faulty, s.key)
 			}
@@ -149,15 +149,15 @@ func (p *pass) isCleanItself(k *key, a *audience) bool {
 		// A newcomer is sent the key logs of the audience's groups, and no others.
 		return a.has(k.group)
 	case memberKey:
-		return a.has(k.group) && p.isFresh(k, p.members(k.group))
+		return a.has(k.group) && p.isCurrent(k, p.members(k.group))
 	case contentKey:
-		return k.group == a.group && !a.through && p.isFresh(k, a)
+		return k.group == a.group && !a.forMemberKeys && p.isCurrent(k, a)
 	}
 	return false
 }
 
-// isFresh reports whether nobody has left a top key's audience since the key was
+// isCurrent reports whether nobody has left a top key's audience since the key was
 // made. Anyone who was in it since may hold the key by a seal not yet seen here.
-func (p *pass) isFresh(k *key, a *audience) bool {
-	return k.epoch == a.epoch && p.isGrounded(k.defined[0])
+func (p *pass) isCurrent(k *key, a *audience) bool {
+	return k.epoch == a.epoch && p.knowsAllCited(k.defined[0])
 }

@@ -14,17 +14,17 @@ import (
 type Identity struct {
 	id   agent.ID
 	seed func() []byte // a closure, so that no formatting verb prints it; nil if unknown
-	// derives says that seed is the agent's Ed25519 seed.
-	derives bool
-	// classical says that seed is the scalar behind the agent's id, which a quantum
+	// hasKeyFromID says that seed is the agent's Ed25519 seed.
+	hasKeyFromID bool
+	// seedIsScalar says that seed is the scalar behind the agent's id, which a quantum
 	// computer could find. An Ed25519 seed is hashed on its way to the curve.
-	classical bool
-	salt      Salt // that went into seed, if any did
+	seedIsScalar bool
+	salt         Salt // that went into seed, if any did
 }
 
-// serves reports whether the identity can have keys of a suite.
-func (i Identity) serves(suite authop.Suite) bool {
-	return i.seed != nil && (suite == authop.X25519 || !i.classical)
+// canHave reports whether the identity can have keys of a suite.
+func (i Identity) canHave(suite authop.Suite) bool {
+	return i.seed != nil && (suite == authop.X25519 || !i.seedIsScalar)
 }
 
 // NewIdentity returns the identity of a signer. If secret is empty it uses the
@@ -37,8 +37,8 @@ func NewIdentity(signer agent.Signer, secret []byte) Identity {
 		hash := derive(labelSeed, secret)
 		identity.seed = func() []byte { return hash[:] }
 	} else if key, ok := signer.(*agent.Key); ok {
-		identity.seed, identity.derives = key.Secret, key.ID().Scheme() == agent.Ed25519
-		identity.classical = !identity.derives
+		identity.seed, identity.hasKeyFromID = key.Secret, key.ID().Scheme() == agent.Ed25519
+		identity.seedIsScalar = !identity.hasKeyFromID
 	}
 	return identity
 }
@@ -64,7 +64,7 @@ func (i Identity) Announcement() []byte {
 	}
 	payload := keyPayload{Version: formatVersion}
 	for suite := range authop.Suite(len(suites)) {
-		if i.serves(suite) && (suite != authop.X25519 || !i.derives) {
+		if i.canHave(suite) && (suite != authop.X25519 || !i.hasKeyFromID) {
 			key, _ := i.deviceKey(suite, 0)
 			payload.Keys = append(payload.Keys, key)
 		}

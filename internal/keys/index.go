@@ -37,9 +37,9 @@ type seal struct {
 	key, to *key
 	op      *keyOp
 	sealed  []byte
-	later   bool // not part of the key's definition
+	isShare bool // not part of the key's definition
 	proven  bool // its author, who has left, was found to hold the key
-	bad     bool // this device tried it and it failed
+	failed  bool // this device tried it and it failed
 }
 
 // A keyOp is what is remembered of an op with a key payload.
@@ -48,8 +48,8 @@ type keyOp struct {
 	group, author agent.ID
 	time          int64
 	cites         []cite
-	// grounded is set once all that it cites, directly or not, is known.
-	grounded bool
+	// citedAllKnown is set once all that it cites, directly or not, is known.
+	citedAllKnown bool
 }
 
 // A lineage names the keys that replace one another: a group's member keys of
@@ -234,18 +234,18 @@ func (x *index) addDevice(k *key) {
 	x.deviceVersion++
 }
 
-func (x *index) addSeals(k *key, wires []wireSeal, op *keyOp, later bool) {
+func (x *index) addSeals(k *key, wires []wireSeal, op *keyOp, isShare bool) {
 	const maxSize = 1 << 29
 	if k.kind == memberKey || len(k.opens) > 0 && k.lineage().kind != contentKey {
 		x.sharedVersion++
 	}
 	for _, wire := range wires {
-		s := &seal{key: k, to: x.key(keyID(wire.To)), op: op, sealed: wire.Sealed, later: later}
+		s := &seal{key: k, to: x.key(keyID(wire.To)), op: op, sealed: wire.Sealed, isShare: isShare}
 		k.seals, s.to.opens = append(k.seals, s), append(s.to.opens, s)
-		if k.kind == innerKey && !later {
+		if k.kind == innerKey && !isShare {
 			k.height = max(k.height, s.to.height+1)
 		}
-		if k.isTop() || k.kind == innerKey && !later {
+		if k.isTop() || k.kind == innerKey && !isShare {
 			k.size = min(k.size+s.to.size, maxSize)
 		}
 	}

@@ -46,7 +46,7 @@ func (p *pass) makeKey(line lineage, a *audience) (*key, error) {
 		}
 		if opened := p.open(old); opened != nil {
 			d.share(old, opened, []*key{k})
-			p.markChained(old, chained)
+			p.markOpenedBy(old, chained)
 		}
 	}
 	if err := d.finish(); err != nil {

@@ -20,7 +20,7 @@ func (p *pass) known(k *key) *pair {
 		switch {
 		case len(k.id) == hashSize:
 			found = p.derive(identity, k)
-		case identity.derives && k.canBeSealedTo():
+		case identity.hasKeyFromID && k.canBeSealedTo():
 			found = derivedPair(identity.seed())
 		}
 		if found != nil && bytes.Equal(found.public, k.public) {
@@ -36,11 +36,11 @@ func (p *pass) known(k *key) *pair {
 
 // try opens one seal with the pair of the key that it is sealed to.
 func (p *pass) try(s *seal, with *pair) *pair {
-	if s.bad || s.key.kind == 0 || s.key.kind == deviceKey {
+	if s.failed || s.key.kind == 0 || s.key.kind == deviceKey {
 		return nil
 	}
 	opened, err := with.open(s.key.suite, s.key.public, sealInfo(s.key.id, s.to.id), s.sealed)
-	if s.bad = err != nil; s.bad {
+	if s.failed = err != nil; s.failed {
 		return nil
 	}
 	p.secrets[s.key.id] = opened
@@ -96,9 +96,9 @@ func (p *pass) open(k *key) *pair {
 
 // A diagnosis says why a key that does not open should have.
 type diagnosis struct {
-	bad []*seal
-	// gap says that it is sealed to a key whose definition is not here.
-	gap bool
+	failed []*seal
+	// lacksDefinition says that it is sealed to a key whose definition is not here.
+	lacksDefinition bool
 }
 
 func (p *pass) diagnose(k *key) (d diagnosis) {
@@ -106,10 +106,10 @@ func (p *pass) diagnose(k *key) (d diagnosis) {
 		if p.secrets[below.id] != nil {
 			return false
 		}
-		d.gap = d.gap || below.kind == 0
+		d.lacksDefinition = d.lacksDefinition || below.kind == 0
 		for _, s := range below.seals {
-			if s.bad && p.counts(s) {
-				d.bad = append(d.bad, s)
+			if s.failed && p.isBelieved(s) {
+				d.failed = append(d.failed, s)
 			}
 		}
 		return true
@@ -119,11 +119,11 @@ func (p *pass) diagnose(k *key) (d diagnosis) {
 
 // isBroken reports whether a key is said to reach this device and does not. Nothing
 // is sealed to such a key, or its maker might be the only one who could open that.
-func (p *pass) isBroken(k *key) bool { return p.open(k) == nil && len(p.diagnose(k).bad) > 0 }
+func (p *pass) isBroken(k *key) bool { return p.open(k) == nil && len(p.diagnose(k).failed) > 0 }
 
 func (d diagnosis) blamed() []agent.ID {
 	var authors []agent.ID
-	for _, s := range d.bad {
+	for _, s := range d.failed {
 		authors = append(authors, s.op.author)
 	}
 	slices.SortFunc(authors, agent.ID.Compare)
@@ -146,7 +146,7 @@ func (p *pass) cipher(e *Envelope) (*Cipher, error) {
 	if p.saltsErr != nil {
 		return nil, p.saltsErr
 	}
-	if !p.self.serves(k.suite) {
+	if !p.self.canHave(k.suite) {
 		return nil, ErrNoSecret
 	}
 	if !p.mayRead(k.group, p.self.id) {
@@ -160,8 +160,8 @@ func (p *pass) cipher(e *Envelope) (*Cipher, error) {
 	if p.shouldRequest(k, d) {
 		p.wanted[k] = true
 	}
-	if len(d.bad) > 0 {
-		return nil, &SealError{d.bad[0].op.id, d.bad[0].op.author}
+	if len(d.failed) > 0 {
+		return nil, &SealError{d.failed[0].op.id, d.failed[0].op.author}
 	}
 	return nil, ErrNoKey
 }

@@ -14,11 +14,11 @@ import (
 // find the identity's current key.
 func (p *pass) publish(identity Identity, target agent.ID, suite authop.Suite) error {
 	generation := p.generation(identity.id)
-	if !identity.serves(suite) && generation > 0 {
+	if !identity.canHave(suite) && generation > 0 {
 		suite = authop.X25519 // Readers wait to hear of a rotation that a key cites.
 	}
-	if !identity.serves(suite) || identity.id == anyone().id ||
-		identity.derives && suite == authop.X25519 && generation == 0 || !p.mayRead(target, identity.id) {
+	if !identity.canHave(suite) || identity.id == anyone().id ||
+		identity.hasKeyFromID && suite == authop.X25519 && generation == 0 || !p.mayRead(target, identity.id) {
 		return nil
 	}
 	route, err := p.view.Draft(authop.Op{Action: authop.Keys, Group: target, Author: identity.id, Time: p.query.Time})
@@ -107,7 +107,7 @@ func (r *Ring) Rotate(w Writer, now int64) error {
 	}
 	clear(p.current) // Writer keys come from the new salt too.
 	wires := []wireKey{p.ownKey(rotated, authop.X25519, generation)}
-	if r.self.serves(authop.XWing) && len(p.appendLeaves(nil, r.self.id, authop.XWing)) > 0 {
+	if r.self.canHave(authop.XWing) && len(p.appendLeaves(nil, r.self.id, authop.XWing)) > 0 {
 		wires = append(wires, p.ownKey(rotated, authop.XWing, generation))
 	}
 	// Every group that it is in hears of it, so that none is left sealing to the old key.

@@ -12,7 +12,7 @@ func (p *pass) shouldRequest(k *key, d diagnosis) bool {
 	// Nobody shares a key unasked with a reader whom its maker took for expired.
 	// By asking, the reader says that its own clock disagrees too.
 	line := k.lineage()
-	if len(d.bad) == 0 && !d.gap && (line.kind != contentKey || !p.hadExpiredFor(k, p.audienceOf(line), p.self.id)) {
+	if len(d.failed) == 0 && !d.lacksDefinition && (line.kind != contentKey || !p.hadExpiredFor(k, p.audienceOf(line), p.self.id)) {
 		return false
 	}
 	blamed := d.blamed()
@@ -38,7 +38,7 @@ func (p *pass) requestKeys(line lineage) error {
 	d := p.newDraft(line.group, p.self.id)
 	for _, k := range tried {
 		delete(p.wanted, k)
-		if !p.self.serves(line.suite) || p.open(k) != nil {
+		if !p.self.canHave(line.suite) || p.open(k) != nil {
 			continue
 		}
 		if found := p.diagnose(k); p.shouldRequest(k, found) && p.audienceOf(line).has(p.self.id) {
@@ -66,14 +66,14 @@ func (p *pass) answerRequests(line lineage) error {
 		}
 		for _, leaf := range p.appendLeaves(nil, r.asker, line.suite) {
 			if answered[delivery{k, leaf}] || slices.ContainsFunc(leaf.opens, func(s *seal) bool {
-				return s.key == k && !slices.Contains(r.blamed, s.op.author) && p.counts(s)
+				return s.key == k && !slices.Contains(r.blamed, s.op.author) && p.isBelieved(s)
 			}) {
 				continue
 			}
 			a := p.audienceOf(line)
-			if p.behindOn(a) {
-				p.heldBack[line.group] = true
-			} else if a.has(r.asker) && a.has(p.self.id) && p.knowsAsMuch(k, a) && leaf.canBeSealedTo() && p.open(k) != nil {
+			if p.mustWaitForGap(a) {
+				p.postponed[line.group] = true
+			} else if a.has(r.asker) && a.has(p.self.id) && p.knowsWhatMakerKnew(k, a) && leaf.canBeSealedTo() && p.open(k) != nil {
 				answered[delivery{k, leaf}] = true
 				d.share(k, p.open(k), []*key{leaf})
 			}

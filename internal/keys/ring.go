@@ -56,22 +56,22 @@ type Ring struct {
 type state struct {
 	index
 
-	scanned     int       // ops looked at
-	lastScanned authop.ID // shows a rollback
-	unloaded    []authop.ID
-	keyed       map[agent.ID]bool // groups with a key payload
-	postQuantum bool              // some document is
+	scanned                int       // ops looked at
+	lastScanned            authop.ID // shows a rollback
+	unloaded               []authop.ID
+	hasKeyOps              map[agent.ID]bool // groups with a key payload
+	hasPostQuantumDocument bool
 
 	tended    int           // ops that upkeep has dealt with
 	wanted    map[*key]bool // keys that reading needed in vain
 	rotatedIn map[agent.ID]bool
-	heldBack  map[agent.ID]bool // groups whose keys upkeep did not share, because of a gap
+	postponed map[agent.ID]bool // groups whose keys upkeep did not share, because of a gap
 
-	// lapses are the removals that are void by accident, and cautious asks as if
+	// lapses are the removals that are void by accident, and withoutLapses asks as if
 	// they stood. Both are worked out again when lapsesKnown is false.
-	lapses      []graph.Lapse
-	cautious    graph.Query
-	lapsesKnown bool
+	lapses        []graph.Lapse
+	withoutLapses graph.Query
+	lapsesKnown   bool
 
 	// The rest is remembered answers, which hold from goodFrom to before goodUntil.
 	goodFrom, goodUntil int64
@@ -117,7 +117,7 @@ func (r *Ring) begin(logs Logs, now int64, borrowed []Identity) *pass {
 	p.writer, _ = logs.(Writer)
 	p.identities = slices.Concat([]Identity{r.self}, borrowed, []Identity{anyone()})
 	if r.keys == nil || r.scanned > p.view.Len() || r.scanned > 0 && p.view.IDAt(r.scanned-1) != r.lastScanned {
-		r.state = state{index: newIndex(), keyed: map[agent.ID]bool{}, wanted: map[*key]bool{}, rotatedIn: map[agent.ID]bool{}, heldBack: map[agent.ID]bool{}}
+		r.state = state{index: newIndex(), hasKeyOps: map[agent.ID]bool{}, wanted: map[*key]bool{}, rotatedIn: map[agent.ID]bool{}, postponed: map[agent.ID]bool{}}
 		p.forgetAudiences()
 	}
 	if now < r.goodFrom || now >= r.goodUntil {
@@ -139,13 +139,13 @@ func (p *pass) scan() {
 		action := p.view.ActionAt(p.scanned)
 		authChanged = authChanged || action.Log() == authop.AuthLog
 		switch {
-		case action == authop.Init && !p.postQuantum:
+		case action == authop.Init && !p.hasPostQuantumDocument:
 			group, _ := p.view.LogAt(p.scanned)
 			info, _ := p.view.Group(group)
-			p.postQuantum = info.Suite == authop.XWing
+			p.hasPostQuantumDocument = info.Suite == authop.XWing
 		case CarriesKeys(p.view, p.scanned):
 			group, _ := p.view.LogAt(p.scanned)
-			p.keyed[group] = true
+			p.hasKeyOps[group] = true
 			p.unloaded = append(p.unloaded, p.view.IDAt(p.scanned))
 		}
 	}
@@ -163,10 +163,10 @@ func (p *pass) follow() error {
 	const opsPerLoad = 64
 	p.scan()
 	if !p.lapsesKnown {
-		p.lapses, p.cautious, p.lapsesKnown = p.view.Lapses(), p.view.WithoutLapses(graph.Query{}), true
+		p.lapses, p.withoutLapses, p.lapsesKnown = p.view.Lapses(), p.view.WithoutLapses(graph.Query{}), true
 	}
-	p.cautious.Context = p.query.Context
-	p.query = p.cautious
+	p.withoutLapses.Context = p.query.Context
+	p.query = p.withoutLapses
 	for len(p.unloaded) > 0 {
 		ops, err := p.source.Load(p.unloaded[:min(len(p.unloaded), opsPerLoad)])
 		if err != nil {
@@ -285,7 +285,7 @@ func (r *Ring) SuggestName(w Writer, root Identity, name string, now int64) erro
 // there is none that this device can read. It may be any UTF-8 text.
 func (r *Ring) SuggestedName(logs Logs, doc agent.ID, now int64) (string, error) {
 	p := r.begin(logs, now, nil)
-	if !p.keyed[doc] {
+	if !p.hasKeyOps[doc] {
 		return "", nil
 	}
 	if err := p.follow(); err != nil {

@@ -66,7 +66,7 @@ func (p *pass) atGeneration(identity Identity, generation uint64) (Identity, err
 		return identity.salted(salt), nil
 	}
 	for suite := range authop.Suite(len(suites)) {
-		if !identity.serves(suite) {
+		if !identity.canHave(suite) {
 			continue
 		}
 		wire := p.ownKey(identity, suite, generation)

@@ -22,8 +22,8 @@ func (p *pass) shareLineage(line lineage) error {
 		return nil
 	}
 	a := p.audienceOf(line)
-	if p.behindOn(a) {
-		p.heldBack[line.group] = true
+	if p.mustWaitForGap(a) {
+		p.postponed[line.group] = true
 		return nil
 	}
 	author := p.author(a)
@@ -39,7 +39,7 @@ func (p *pass) shareLineage(line lineage) error {
 	d := p.newDraft(line.group, author)
 	shared := map[*key]bool{}
 	for _, k := range slices.Backward(queue) {
-		if done[k] || shared[k] || !p.knowsAsMuch(k, a) {
+		if done[k] || shared[k] || !p.knowsWhatMakerKnew(k, a) {
 			continue
 		}
 		opened := p.open(k)
@@ -49,7 +49,7 @@ func (p *pass) shareLineage(line lineage) error {
 		if madeAfterExpiry(k, a) {
 			// No member key or subtree will do, since those hold the grantee too.
 			if line.kind == contentKey {
-				d.share(k, opened, p.missingAtItsTime(k, a))
+				d.share(k, opened, p.missingByBothClocks(k, a))
 			}
 			continue
 		}
@@ -58,7 +58,7 @@ func (p *pass) shareLineage(line lineage) error {
 		} else if err := p.shareWithMissing(d, k, a); err != nil {
 			return err
 		}
-		p.markChained(k, shared)
+		p.markOpenedBy(k, shared)
 	}
 	return d.finish()
 }
@@ -82,7 +82,7 @@ func (p *pass) shareWithMissing(d *draft, k *key, a *audience) error {
 	}
 	// Newcomers join the tree as they come, or the next removal would find them
 	// all loose and have to seal to each.
-	ends := p.looseEnds(k, a)
+	ends := p.subtreeTops(k, a)
 	had := make(map[*key]bool, len(ends))
 	for _, end := range ends {
 		had[end] = true
@@ -101,7 +101,7 @@ func (p *pass) wholeKeys(line lineage) map[*key]bool {
 	whole := map[*key]bool{}
 	for _, k := range slices.Backward(p.lineages[line]) {
 		if !whole[k] && (line.kind == contentKey && p.isPlainlyWhole(k) || len(p.missing(k, p.audienceOf(line))) == 0) {
-			p.markChained(k, whole)
+			p.markOpenedBy(k, whole)
 		}
 	}
 	p.whole[line] = wholeSet{stamp, whole}

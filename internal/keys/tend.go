@@ -35,8 +35,8 @@ func (p *pass) tendFrom(first int) error {
 	if len(p.own()) > 1 {
 		defer p.forgetOpenings()
 	}
-	needsPublishing := slices.ContainsFunc(p.identities, func(i Identity) bool { return i.seed != nil && !i.derives })
-	if len(p.keyed) > 0 || p.postQuantum || needsPublishing {
+	needsPublishing := slices.ContainsFunc(p.identities, func(i Identity) bool { return i.seed != nil && !i.hasKeyFromID })
+	if len(p.hasKeyOps) > 0 || p.hasPostQuantumDocument || needsPublishing {
 		if err := p.tendGroups(p.affected(first)); err != nil {
 			return err
 		}
@@ -56,7 +56,7 @@ func (p *pass) own() (ids []agent.ID) {
 	return ids
 }
 
-func (p *pass) tendGroups(groups []agent.ID, spoiled map[agent.ID]bool) error {
+func (p *pass) tendGroups(groups []agent.ID, mustRenew map[agent.ID]bool) error {
 	if len(groups) == 0 {
 		return nil
 	}
@@ -73,7 +73,7 @@ func (p *pass) tendGroups(groups []agent.ID, spoiled map[agent.ID]bool) error {
 		for _, group := range groups {
 			for suite := range authop.Suite(len(suites)) {
 				// A reader can be too far down to sign, which must not stop the rest.
-				if err := p.tendLineage(lineage{group, kind, suite}, spoiled[group]); err != nil && !errors.Is(err, graph.ErrDenied) {
+				if err := p.tendLineage(lineage{group, kind, suite}, mustRenew[group]); err != nil && !errors.Is(err, graph.ErrDenied) {
 					return err
 				}
 			}
@@ -82,11 +82,11 @@ func (p *pass) tendGroups(groups []agent.ID, spoiled map[agent.ID]bool) error {
 	return nil
 }
 
-func (p *pass) tendLineage(line lineage, spoiled bool) error {
+func (p *pass) tendLineage(line lineage, mustRenew bool) error {
 	if len(p.lineages[line]) == 0 {
 		return nil
 	}
-	if spoiled && line.kind == memberKey {
+	if mustRenew && line.kind == memberKey {
 		if err := p.renewMemberKey(line); err != nil {
 			return err
 		}
@@ -102,34 +102,34 @@ func (p *pass) tendLineage(line lineage, spoiled bool) error {
 
 // affected returns the groups and documents that this device may read or write and whose
 // keys may need work, and those in which it has itself removed someone or rotated.
-func (p *pass) affected(first int) (groups []agent.ID, spoiled map[agent.ID]bool) {
+func (p *pass) affected(first int) (groups []agent.ID, mustRenew map[agent.ID]bool) {
 	own := p.own()
-	spoiled, p.rotatedIn = p.rotatedIn, map[agent.ID]bool{}
+	mustRenew, p.rotatedIn = p.rotatedIn, map[agent.ID]bool{}
 	changed := slices.Clone(own[1:])
 	for index := first; index < p.scanned; index++ {
 		group, log := p.view.LogAt(index)
 		if (log != authop.ContentLog || CarriesKeys(p.view, index)) && (len(changed) == 0 || changed[len(changed)-1] != group) {
 			changed = append(changed, group)
 		}
-		if p.view.ActionAt(index).IsRemoval() && p.keyed[group] && slices.Contains(own, p.view.OpAt(index).Author) {
-			spoiled[group] = true
+		if p.view.ActionAt(index).IsRemoval() && p.hasKeyOps[group] && slices.Contains(own, p.view.OpAt(index).Author) {
+			mustRenew[group] = true
 		}
 	}
 	for k := range p.wanted {
 		changed = append(changed, k.group)
 	}
 	if p.unasked {
-		changed = append(changed, slices.SortedFunc(maps.Keys(p.heldBack), agent.ID.Compare)...)
-		clear(p.heldBack)
+		changed = append(changed, slices.SortedFunc(maps.Keys(p.postponed), agent.ID.Compare)...)
+		clear(p.postponed)
 	}
 	return slices.DeleteFunc(p.view.Above(changed...), func(group agent.ID) bool {
 		info, _ := p.view.Group(group)
 		if info.Kind == authop.Document && p.view.Holds(group, p.self.id, capability.Write, p.query) {
 			return false
 		}
-		return !p.keyed[group] && info.Kind != authop.Document ||
+		return !p.hasKeyOps[group] && info.Kind != authop.Document ||
 			!slices.ContainsFunc(own, func(id agent.ID) bool { return p.mayRead(group, id) })
-	}), spoiled
+	}), mustRenew
 }
 
 // publishFor publishes the keys that others need to reach this device's

@@ -25,8 +25,8 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 		}
 		generation = max(generation, k.generation+1)
 		// One from before a rotation may have been stolen.
-		sinceRotation := !p.self.serves(line.suite) || bytes.Equal(identity.pairOf(k).public, k.public)
-		if sinceRotation && p.known(k) != nil && p.isFresh(k, a) && p.onlyReadersWereGiven(k, a) {
+		sinceRotation := !p.self.canHave(line.suite) || bytes.Equal(identity.pairOf(k).public, k.public)
+		if sinceRotation && p.known(k) != nil && p.isCurrent(k, a) && p.onlyReadersWereGiven(k, a) {
 			reuse = k
 		}
 	}
@@ -56,7 +56,7 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 // writerIdentity returns what new writer keys are derived from.
 func (p *pass) writerIdentity(line lineage) (Identity, error) {
 	identity := p.self
-	if !identity.serves(line.suite) {
+	if !identity.canHave(line.suite) {
 		s := newSecret()
 		identity.seed = func() []byte { return s[:] }
 	} else if last := p.lastSalted(); last > 0 {
@@ -76,7 +76,7 @@ func (p *pass) ownWriterKeys(line lineage) (own []*key) {
 
 func (p *pass) onlyReadersWereGiven(k *key, a *audience) bool {
 	return !slices.ContainsFunc(k.seals, func(s *seal) bool {
-		return p.counts(s) && (s.to.suite != k.suite || !p.isClean(s.to, a))
+		return p.isBelieved(s) && (s.to.suite != k.suite || !p.isClean(s.to, a))
 	})
 }
 
@@ -84,8 +84,8 @@ func (p *pass) onlyReadersWereGiven(k *key, a *audience) bool {
 // them. Those who first got them may all be gone.
 func (p *pass) shareWriterKeys(line lineage, a *audience) error {
 	for _, k := range p.ownWriterKeys(line) {
-		missing := p.missingAtItsTime(k, a)
-		if len(missing) == 0 || !p.knowsAsMuch(k, a) || p.known(k) == nil {
+		missing := p.missingByBothClocks(k, a)
+		if len(missing) == 0 || !p.knowsWhatMakerKnew(k, a) || p.known(k) == nil {
 			continue
 		}
 		// The context that once passed the writer's caveats will pass them again.
