@@ -1,9 +1,7 @@
 package keys
 
 import (
-	"cmp"
 	"encoding/binary"
-	"maps"
 	"slices"
 
 	"github.com/kith/kith/agent"
@@ -91,7 +89,17 @@ func (p *pass) mayShare(k *key, a *audience) bool {
 // while our clock says that it has not. Either clock may be the wrong one. If it
 // is ours, sharing the key with everyone would give it to that grantee.
 func madeAfterExpiry(k *key, a *audience) bool {
-	return k.epoch != a.epoch && k.defined[0].time >= a.until
+	return k.epoch != a.epoch() && k.defined[0].time >= a.steadyUntil()
+}
+
+// hadExpiredFor reports whether a content key's maker took a present reader for expired.
+func (p *pass) hadExpiredFor(k *key, a *audience, reader agent.ID) bool {
+	if !madeAfterExpiry(k, a) {
+		return false
+	}
+	then := p.query
+	then.Time = k.defined[0].time
+	return !p.view.Holds(k.group, reader, capability.Read, then)
 }
 
 // knowsWhatMakerKnew reports whether this replica knows all that a top key's maker did
@@ -99,7 +107,7 @@ func madeAfterExpiry(k *key, a *audience) bool {
 func (p *pass) knowsWhatMakerKnew(k *key, a *audience) bool {
 	op := k.defined[0]
 	return p.knowsAllCited(op) || p.walkCites(op, mayCiteUnknown, func(c cite) bool {
-		return p.knows(c) || !a.has(c.group) && !a.dormant[c.group]
+		return p.knows(c) || !a.has(c.group) && !p.dormantGroups(a)[c.group]
 	})
 }
 
@@ -113,65 +121,4 @@ func (p *pass) mustWaitForGap(a *audience) bool {
 		p.gaps = append([]graph.Gap{}, p.view.Gaps(p.query)...)
 	}
 	return slices.ContainsFunc(p.gaps, func(gap graph.Gap) bool { return a.has(gap.Group) })
-}
-
-// citations returns what a new key of a lineage must cite. It takes over the
-// citations of earlier keys, but only within its own log: a replica may not know
-// that another group is in the audience, and would not wait for that group's ops.
-func (p *pass) citations(a *audience, line lineage) []wireCite {
-	needed := map[cite]bool{}
-	// Its own group too, since an op has room for only so many heads.
-	for _, id := range slices.AppendSeq(slices.Clip(a.order), maps.Keys(a.dormant)) {
-		for _, op := range p.newestToCite(id, a) {
-			needed[cite{id, op}] = true
-		}
-		if generation := p.generation(id); generation > 0 && a.has(id) {
-			needed[citeRotation(id, generation)] = true
-		}
-	}
-	for _, lapse := range p.lapses {
-		if a.has(lapse.Removal.Group) {
-			needed[cite{lapse.Removal.Group, lapse.Removal.ID}] = true
-		}
-	}
-	var cites []cite
-	for _, base := range p.newest(line) {
-		op, before := base.defined[0], len(needed)
-		if before == 0 || !p.knowsAllCited(op) {
-			continue
-		}
-		p.walkCites(op, func(via *keyOp) bool { return via.group == a.group }, func(c cite) bool {
-			delete(needed, c)
-			return len(needed) > 0
-		})
-		if len(needed) < before {
-			cites = append(cites, cite{op.group, op.id})
-		}
-	}
-	cites = slices.AppendSeq(cites, maps.Keys(needed))
-	slices.SortFunc(cites, func(a, b cite) int { return cmp.Or(a.op.Compare(b.op), a.group.Compare(b.group)) })
-	wires := make([]wireCite, len(cites))
-	for i, c := range cites {
-		wires[i] = wireCite{Group: c.group.Bytes(), Op: c.op[:]}
-	}
-	return wires
-}
-
-// newestToCite returns the standing ops of a group that can take read away, or
-// that lead to more that may be cited, and are in the past of no other such op.
-func (p *pass) newestToCite(group agent.ID, a *audience) (newest []authop.ID) {
-	leadsOn := func(id agent.ID) bool {
-		return a.dormant[id] || a.has(id) && (len(p.view.Log(id, authop.AuthLog)) > 0 || p.generation(id) > 0)
-	}
-	for _, index := range slices.Backward(p.view.Log(group, authop.AuthLog)) {
-		op := p.view.OpAt(index)
-		matters := op.Action != authop.Init && !op.Action.IsGrant()
-		if op.Rights.Has(capability.Read) {
-			matters = leadsOn(op.Subject)
-		}
-		if op.Stands && matters && !slices.ContainsFunc(newest, func(later authop.ID) bool { return p.view.InPast(op.ID, later) }) {
-			newest = append(newest, op.ID)
-		}
-	}
-	return newest
 }

@@ -6,146 +6,136 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
 )
 
-// leaves returns the device keys that a top key for the audience must reach.
-func (p *pass) leaves(a *audience, suite authop.Suite) []*key {
+// A cover is a few clean keys that together reach some leaves, so that a key need not
+// be sealed to each leaf. When one of 1,000 members is removed, only the five keys above
+// that member turn unclean. The cover is the fifteen or so that hang directly below those.
+
+// A coverSearch looks for the largest clean keys below some starting points.
+type coverSearch struct {
+	*pass
+	audience *audience
+	suite    authop.Suite
+
+	searched map[*key]bool
+	subtrees []*key // the clean inner and member keys that were found
+	// passed has the device keys and the unusable member keys that were met on the way to them.
+	passed []*key
+}
+
+func (p *pass) newCoverSearch(a *audience, suite authop.Suite) *coverSearch {
+	return &coverSearch{pass: p, audience: a, suite: suite, searched: map[*key]bool{}}
+}
+
+// coverAll returns a cover of the whole audience, for the next key of a lineage.
+func (p *pass) coverAll(line lineage, a *audience) []*key {
 	if a.has(anyone().id) {
-		// Every reader can open what anyone can.
-		return p.appendLeaves(nil, anyone().id, suite)
+		return sealable(p.leaves(a, line.suite))
 	}
-	leaves := make([]*key, 0, len(a.order))
-	for _, id := range a.order {
-		leaves = p.appendLeaves(leaves, id, suite)
+	c, newest := p.newCoverSearch(a, line.suite), p.newest(line)
+	// Every leaf is either missed by the last key, or lies below it. Those below it are
+	// in a subtree that the search finds, or are passed on the way.
+	var loose []*key
+	if len(newest) == 0 {
+		loose = p.leaves(a, line.suite)
+	} else {
+		loose = slices.Clone(p.missing(newest[0]))
 	}
-	return leaves
+	c.searchBelow(newest)
+	loose = slices.Concat(loose, c.passed, p.leavesOf(a, line.suite, p.needOwnSeals(a)...))
+	c.searchGroupsAbove(loose, func(other lineage) bool { return other != line })
+	return c.choose(loose, func(k *key) bool { return p.isLeaf(k, a, line.suite) })
 }
 
-// missing returns the leaves that cannot open k.
-func (p *pass) missing(k *key, a *audience) []*key {
-	reached := map[*key]bool{}
-	p.descend(k, reached, always)
-	return slices.DeleteFunc(p.leaves(a, k.suite), func(leaf *key) bool { return reached[leaf] || !leaf.canBeSealedTo() })
+// coverMissing returns a cover of the leaves that a top key does not reach.
+func (p *pass) coverMissing(k *key, a *audience, missing []*key) []*key {
+	if a.has(anyone().id) {
+		return missing
+	}
+	c := p.newCoverSearch(a, k.suite)
+	c.searchGroupsAbove(missing, func(other lineage) bool { return other.group != k.group })
+	isMissing := make(map[*key]bool, len(missing))
+	for _, leaf := range missing {
+		isMissing[leaf] = true
+	}
+	return c.choose(missing, func(k *key) bool { return isMissing[k] })
 }
 
-// missingByBothClocks returns those of them whose owners may read both by our clock
-// and by the clock of the key's maker.
-func (p *pass) missingByBothClocks(k *key, a *audience) []*key {
-	return slices.DeleteFunc(p.missing(k, a), func(leaf *key) bool { return p.hadExpiredFor(k, a, leaf.maker) })
-}
-
-// hadExpiredFor reports whether a content key's maker took a present reader for expired.
-func (p *pass) hadExpiredFor(k *key, a *audience, reader agent.ID) bool {
-	if !madeAfterExpiry(k, a) {
-		return false
-	}
-	then := p.query
-	then.Time = k.defined[0].time
-	return !p.view.Holds(k.group, reader, capability.Read, then)
-}
-
-// cover returns a few clean keys that together reach the given leaves. It takes
-// the largest of the clean keys at or below the sources, and then bare leaves.
-func (p *pass) cover(a *audience, leaves, sources []*key) []*key {
-	var chosen, candidates []*key
-	needed := make(map[*key]bool, len(leaves))
-	for _, leaf := range leaves {
-		if !p.distrustsTrees(leaf.maker, a) {
-			needed[leaf] = true
-		} else if leaf.canBeSealedTo() {
-			chosen = append(chosen, leaf)
-		}
-	}
-	if len(needed) == 0 {
-		return chosen
-	}
-	searched := map[*key]bool{}
-	for _, source := range sources {
-		p.descend(source, searched, func(k *key) bool {
-			usable := (k.kind == innerKey || k.kind == memberKey) && k.suite == leaves[0].suite && p.isClean(k, a) && !p.isBroken(k)
+func (c *coverSearch) searchBelow(starts []*key) {
+	for _, start := range starts {
+		c.descend(start, c.searched, func(k *key) bool {
+			usable := (k.kind == innerKey || k.kind == memberKey) && k.suite == c.suite &&
+				c.isClean(k, c.audience) && !c.isBroken(k) && k.canBeSealedTo()
 			if usable {
-				candidates = append(candidates, k)
+				c.subtrees = append(c.subtrees, k)
+			} else if k.kind == deviceKey || k.kind == memberKey {
+				c.passed = append(c.passed, k)
 			}
 			return !usable
 		})
 	}
-	slices.SortStableFunc(candidates, func(a, b *key) int {
-		return cmp.Or(cmp.Compare(b.size, a.size), cmp.Compare(b.kind, a.kind))
-	})
-	reached := map[*key]bool{}
-	for _, candidate := range candidates {
-		before := len(needed)
-		if before == 0 || reached[candidate] || !candidate.canBeSealedTo() {
-			continue
-		}
-		p.descend(candidate, reached, func(k *key) bool {
-			delete(needed, k)
-			return true
-		})
-		if len(needed) < before {
-			chosen = append(chosen, candidate)
+}
+
+// searchGroupsAbove searches the newest member keys of the groups that some keys' owners
+// are in. Older ones have nothing clean below them that their successors did not take over.
+func (c *coverSearch) searchGroupsAbove(keys []*key, wanted func(lineage) bool) {
+	owners := make([]agent.ID, len(keys))
+	for i, k := range keys {
+		owners[i] = cmp.Or(k.group, k.maker)
+	}
+	for _, group := range c.view.Above(owners...) {
+		if line := (lineage{group, memberKey, c.suite}); c.audience.groups[group] && wanted(line) {
+			c.searchBelow(c.newest(line))
 		}
 	}
-	for _, leaf := range leaves {
-		if needed[leaf] && leaf.canBeSealedTo() {
-			chosen = append(chosen, leaf)
+}
+
+// choose takes, largest first, each subtree that reaches a needed leaf which those
+// before it do not. Then it takes the needed keys among loose that are still not reached.
+func (c *coverSearch) choose(loose []*key, isNeeded func(*key) bool) (chosen []*key) {
+	ownSeal := map[agent.ID]bool{}
+	for _, id := range c.needOwnSeals(c.audience) {
+		ownSeal[id] = true
+	}
+	slices.SortStableFunc(c.subtrees, func(a, b *key) int {
+		return cmp.Or(cmp.Compare(b.size, a.size), cmp.Compare(b.kind, a.kind))
+	})
+	reached, tried := c.newCleanReach(c.audience), map[*key]bool{}
+	for _, subtree := range c.subtrees {
+		if reached.wouldGain(subtree, tried, func(k *key) bool { return isNeeded(k) && !ownSeal[k.maker] }) {
+			reached.choose(subtree)
+			chosen = append(chosen, subtree)
+		}
+	}
+	taken := map[*key]bool{}
+	for _, k := range loose {
+		if !taken[k] && isNeeded(k) && (ownSeal[k.maker] || !reached.has(k)) && k.canBeSealedTo() {
+			taken[k], chosen = true, append(chosen, k)
 		}
 	}
 	return chosen
 }
 
-// sources returns where to look for clean keys: among the newest keys of a
-// lineage, and the newest member keys of the audience's other groups. Older ones
-// hold nothing clean that their successors did not reuse.
-func (p *pass) sources(a *audience, line lineage) []*key {
-	var sources []*key
-	if line.kind == contentKey && a.has(anyone().id) {
-		return nil
+// subtreeTops returns the clean keys that a top key is sealed to, less those that lie
+// below an inner key that it is also sealed to. These are what the next inner key can join.
+func (p *pass) subtreeTops(k *key, a *audience) (tops []*key) {
+	// A recipient that lies below another stays there, so each is dropped for good.
+	k.topSeals, k.topSealsSeen = append(k.topSeals, k.seals[k.topSealsSeen:]...), len(k.seals)
+	isInner := func(k *key) bool { return k.kind == innerKey }
+	inTree := p.newReach(isInner)
+	for _, s := range k.topSeals {
+		inTree.choose(s.to)
 	}
-	for _, group := range a.groups {
-		if below := (lineage{group, memberKey, line.suite}); below != line {
-			sources = append(sources, p.newest(below)...)
-		}
-	}
-	return append(sources, p.newest(line)...)
-}
-
-// newest returns the keys of a lineage that no later one opens, newest first.
-func (p *pass) newest(line lineage) []*key {
-	keys := p.lineages[line]
-	if len(keys) < 2 {
-		return keys
-	}
-	var tips []*key
-	done := map[*key]bool{}
-	for _, k := range slices.Backward(keys) {
-		if !done[k] {
-			tips = append(tips, k)
-			p.markOpenedBy(k, done)
-		}
-	}
-	return tips
-}
-
-// subtreeTops returns the clean keys that a member key is sealed to and that no
-// other of them stands above: the roots of the forest that it tops.
-func (p *pass) subtreeTops(k *key, a *audience) []*key {
+	k.topSeals = slices.DeleteFunc(k.topSeals, func(s *seal) bool {
+		return slices.ContainsFunc(s.to.opens, func(up *seal) bool { return isInner(up.key) && p.isBelieved(up) && inTree.has(up.key) })
+	})
 	taken := map[*key]bool{}
-	for _, s := range k.seals {
-		if s.to.kind == innerKey {
-			for _, child := range s.to.seals {
-				p.descend(child.to, taken, func(below *key) bool { return below.kind == innerKey })
-			}
-		}
-	}
-	var ends []*key
-	for _, s := range k.seals {
+	for _, s := range k.topSeals {
 		if to := s.to; !taken[to] && to.kind <= memberKey && to.lineage() != k.lineage() &&
 			to.suite == k.suite && p.isBelieved(s) && p.isClean(to, a) && to.canBeSealedTo() {
-			taken[to] = true
-			ends = append(ends, to)
+			taken[to], tops = true, append(tops, to)
 		}
 	}
-	return ends
+	return tops
 }

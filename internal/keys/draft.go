@@ -16,6 +16,7 @@ type draft struct {
 	payload keyPayload
 	size    int
 	err     error
+	defined []keyID
 }
 
 func (p *pass) newDraft(group, author agent.ID) *draft {
@@ -56,7 +57,16 @@ func (d *draft) finish() error {
 	if d.flush(); d.err != nil {
 		return d.err
 	}
-	return d.follow()
+	if err := d.follow(); err != nil {
+		return err
+	}
+	// A key that was made here is sound, which saves testing it with a seal.
+	for _, id := range d.defined {
+		if k := d.keys[id]; k != nil {
+			k.tested, k.sealable = true, true
+		}
+	}
+	return nil
 }
 
 const (
@@ -92,7 +102,7 @@ func (d *draft) define(wire wireKey, made *pair, recipients []*key) *key {
 	k := &key{id: wire.id(d.op.Group, d.op.Author), kind: wire.Kind, suite: wire.Suite, public: wire.Public}
 	wire.Seals = d.seal(k.id, made.secret, recipients)
 	d.reserve(2*referenceSize + len(wire.Public) + sealsSize(k.suite, len(recipients)))
-	d.payload.Keys = append(d.payload.Keys, wire)
+	d.payload.Keys, d.defined = append(d.payload.Keys, wire), append(d.defined, k.id)
 	return k
 }
 

@@ -29,7 +29,11 @@ type key struct {
 	// size and height describe the tree below it. They guide choices alone.
 	size, height int
 
-	tested, sealable bool
+	// topSeals has those of the first topSealsSeen seals that [pass.subtreeTops] may still need.
+	topSeals     []*seal
+	topSealsSeen int
+
+	tested, sealable bool // see canBeSealedTo
 }
 
 // A seal is one key's secret, encrypted to another.
@@ -37,9 +41,9 @@ type seal struct {
 	key, to *key
 	op      *keyOp
 	sealed  []byte
-	isShare bool // not part of the key's definition
-	proven  bool // its author, who has left, was found to hold the key
-	failed  bool // this device tried it and it failed
+	isShare bool   // not part of the key's definition
+	belief  belief // about a share
+	failed  bool   // this device tried it and it failed
 }
 
 // A keyOp is what is remembered of an op with a key payload.
@@ -52,21 +56,6 @@ type keyOp struct {
 	citedAllKnown bool
 }
 
-// A lineage names the keys that replace one another: a group's member keys of
-// one suite, or a document's content and writer keys.
-type lineage struct {
-	group agent.ID
-	kind  kind
-	suite authop.Suite
-}
-
-func (k *key) lineage() lineage {
-	if k.kind == writerKey {
-		return lineage{k.group, contentKey, k.suite}
-	}
-	return lineage{k.group, k.kind, k.suite}
-}
-
 // isTop reports whether the key stands for an audience, and may be shared later.
 func (k *key) isTop() bool { return k.kind >= memberKey }
 
@@ -74,7 +63,6 @@ func (k *key) isTop() bool { return k.kind >= memberKey }
 type device struct {
 	generation uint64              // keys of a lower one are retired
 	current    [len(suites)][]*key // of that generation
-	all        []*key
 }
 
 type request struct {
@@ -97,26 +85,41 @@ type index struct {
 	ops      map[authop.ID]*keyOp
 	lineages map[lineage][]*key // oldest first
 	devices  map[agent.ID]*device
-	made     map[agent.ID][]*key
 	logs     map[agent.ID]*keyLog
+	// byAgent has each defined key under its maker, and under its group.
+	byAgent map[agent.ID][]*key
+	// sealsWithin counts, for each lineage, the seals of one of its keys to another.
+	sealsWithin map[lineage]int
 
-	// deviceVersion moves when a device key comes, and sharedVersion when anything
-	// changes that the keys of several groups may rest on.
-	deviceVersion, sharedVersion uint64
+	// These are in order of arrival, for remembered answers to catch up with.
+	seals      []*seal
+	deviceNews []agent.ID // the owner of each device key
+
+	// sharedVersion moves when anything changes that the keys of several groups may rest on.
+	sharedVersion uint64
 }
 
 func newIndex() index {
 	x := index{
-		keys:     map[keyID]*key{},
-		ops:      map[authop.ID]*keyOp{},
-		lineages: map[lineage][]*key{},
-		devices:  map[agent.ID]*device{},
-		made:     map[agent.ID][]*key{},
-		logs:     map[agent.ID]*keyLog{},
+		keys:        map[keyID]*key{},
+		ops:         map[authop.ID]*keyOp{},
+		lineages:    map[lineage][]*key{},
+		devices:     map[agent.ID]*device{},
+		logs:        map[agent.ID]*keyLog{},
+		byAgent:     map[agent.ID][]*key{},
+		sealsWithin: map[lineage]int{},
 	}
 	wire := anyonesXWingKey()
 	x.addDevice(x.define(&wire, agent.ID{}, anyone().id))
 	return x
+}
+
+// keysOf returns the keys that an agent has made, or that belong to it as a group.
+func (x *index) keysOf(id agent.ID) []*key {
+	if fromID := x.keys[keyID(id.Bytes())]; fromID != nil {
+		return append([]*key{fromID}, x.byAgent[id]...)
+	}
+	return x.byAgent[id]
 }
 
 // key returns the node with an id, which it adds if need be.
@@ -139,12 +142,12 @@ func (x *index) log(group agent.ID) *keyLog {
 	return x.logs[group]
 }
 
-// add takes in an op's payload. One that does not decode adds nothing, so content
-// that rests on it has no key.
-func (x *index) add(signed *authop.Signed) {
+// add takes in an op's payload, and returns the keys that it defines or shares. One
+// that does not decode adds nothing, so content that rests on it has no key.
+func (x *index) add(signed *authop.Signed) (changed []*key) {
 	payload, err := decodeKeys(signed.Payload)
 	if err != nil {
-		return
+		return nil
 	}
 	op := &keyOp{id: signed.ID, group: signed.Group, author: signed.Author, time: signed.Time}
 	for _, c := range payload.Cites {
@@ -154,21 +157,21 @@ func (x *index) add(signed *authop.Signed) {
 	log := x.log(op.group)
 	log.version = len(x.ops)
 
-	// A write needs no read, so it may do no more than bring its own keys.
 	inKeyLog := signed.Action == authop.Keys
 	for i := range payload.Keys {
-		if wire := &payload.Keys[i]; inKeyLog != (wire.Kind == writerKey) {
-			x.addKey(wire, op)
+		if wire := &payload.Keys[i]; mayDefine(signed, wire.Kind) {
+			changed = append(changed, x.addKey(wire, op))
 		}
 	}
 	for _, share := range payload.Shares {
 		k := x.key(keyID(share.Key))
 		if inKeyLog || k.kind == writerKey && k.maker == op.author {
 			x.addSeals(k, share.Seals, op, true)
+			changed = append(changed, k)
 		}
 	}
 	if !inKeyLog {
-		return
+		return changed
 	}
 	for _, wire := range payload.Requests {
 		asked := request{key: x.key(keyID(wire.Key)), asker: op.author}
@@ -182,6 +185,16 @@ func (x *index) add(signed *authop.Signed) {
 		name.Payload = payload.Name
 		log.names = append(log.names, &name)
 	}
+	return changed
+}
+
+func mayDefine(op *authop.Signed, defined kind) bool {
+	if op.Action != authop.Keys {
+		// A write needs no read, so it may do no more than bring its author's own keys.
+		return defined == writerKey
+	}
+	// Everybody can sign as anyone, and so could retire its keys.
+	return defined != writerKey && (defined != deviceKey || op.Author != anyone().id)
 }
 
 func (x *index) define(wire *wireKey, group, maker agent.ID) *key {
@@ -194,10 +207,7 @@ func (x *index) define(wire *wireKey, group, maker agent.ID) *key {
 	return k
 }
 
-func (x *index) addKey(wire *wireKey, op *keyOp) {
-	if wire.Kind == deviceKey && op.author == anyone().id {
-		return
-	}
+func (x *index) addKey(wire *wireKey, op *keyOp) *key {
 	k := x.define(wire, op.group, op.author)
 	if k.kind == memberKey || len(k.opens) > 0 {
 		x.sharedVersion++
@@ -205,15 +215,19 @@ func (x *index) addKey(wire *wireKey, op *keyOp) {
 	if k.defined = append(k.defined, op); len(k.defined) == 1 {
 		if k.kind == deviceKey {
 			x.addDevice(k)
-			return
+			return k
 		}
 		k.size = 0
-		x.made[k.maker] = append(x.made[k.maker], k)
+		x.byAgent[k.maker] = append(x.byAgent[k.maker], k)
+		if k.group != k.maker {
+			x.byAgent[k.group] = append(x.byAgent[k.group], k)
+		}
 		if k.isTop() {
 			x.lineages[k.lineage()] = append(x.lineages[k.lineage()], k)
 		}
 	}
 	x.addSeals(k, wire.Seals, op, false)
+	return k
 }
 
 func (x *index) addDevice(k *key) {
@@ -222,7 +236,6 @@ func (x *index) addDevice(k *key) {
 		d = new(device)
 		x.devices[k.maker] = d
 	}
-	d.all = append(d.all, k)
 	if k.generation > d.generation {
 		d.generation, d.current = k.generation, [len(suites)][]*key{}
 	}
@@ -231,7 +244,8 @@ func (x *index) addDevice(k *key) {
 		slices.SortFunc(current, func(a, b *key) int { return cmp.Compare(a.id, b.id) })
 		d.current[k.suite] = current[:min(len(current), maxDeviceKeys)]
 	}
-	x.deviceVersion++
+	x.byAgent[k.maker], x.deviceNews = append(x.byAgent[k.maker], k), append(x.deviceNews, k.maker)
+	x.sharedVersion++
 }
 
 func (x *index) addSeals(k *key, wires []wireSeal, op *keyOp, isShare bool) {
@@ -242,6 +256,10 @@ func (x *index) addSeals(k *key, wires []wireSeal, op *keyOp, isShare bool) {
 	for _, wire := range wires {
 		s := &seal{key: k, to: x.key(keyID(wire.To)), op: op, sealed: wire.Sealed, isShare: isShare}
 		k.seals, s.to.opens = append(k.seals, s), append(s.to.opens, s)
+		x.seals = append(x.seals, s)
+		if k.isTop() && s.to.lineage() == k.lineage() {
+			x.sealsWithin[k.lineage()]++
+		}
 		if k.kind == innerKey && !isShare {
 			k.height = max(k.height, s.to.height+1)
 		}
@@ -258,8 +276,8 @@ func (x *index) generation(id agent.ID) uint64 {
 	return 0
 }
 
-// appendLeaves appends the device keys by which an agent is to be reached.
-func (x *index) appendLeaves(leaves []*key, id agent.ID, suite authop.Suite) []*key {
+// appendDeviceKeys appends the device keys by which an agent is to be reached.
+func (x *index) appendDeviceKeys(leaves []*key, id agent.ID, suite authop.Suite) []*key {
 	d := x.devices[id]
 	if d != nil {
 		leaves = append(leaves, d.current[suite]...)
@@ -271,7 +289,8 @@ func (x *index) appendLeaves(leaves []*key, id agent.ID, suite authop.Suite) []*
 }
 
 // canBeSealedTo reports whether the public half is usable. An id need not be on
-// the curve, and a published key may be of small order or badly encoded.
+// the curve, and a published key may be of small order or badly encoded. It must be
+// asked before sealing, since it also works out the public half that goes with an id.
 func (k *key) canBeSealedTo() bool {
 	if !k.tested {
 		k.tested = true
@@ -284,4 +303,9 @@ func (k *key) canBeSealedTo() bool {
 		}
 	}
 	return k.sealable
+}
+
+// sealable drops from a list the keys that cannot be sealed to.
+func sealable(keys []*key) []*key {
+	return slices.DeleteFunc(keys, func(k *key) bool { return !k.canBeSealedTo() })
 }

@@ -33,5 +33,12 @@ const (
 	// that a new process does not open a key for every document.
 	recentPayloads = 256
 	// maxCachedAgents bounds the memory of remembered audiences.
-	maxCachedAgents = 1 << 19
+	maxCachedAgents = 1 << 18
+	// maxAuthNews bounds the changes that are kept for those audiences to catch up with.
+	maxAuthNews = 1 << 16
+	// minBacklog is how many changes even the smallest audience catches up with, rather
+	// than being built again.
+	minBacklog = 256
+	// maxPlainGroups and maxPlainSeals bound the work of plainlyReachesAll.
+	maxPlainGroups, maxPlainSeals = 8, 64
 )

@@ -2,6 +2,7 @@ package keys
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/kith/kith/agent"
@@ -20,8 +21,9 @@ func (p *pass) author(a *audience) agent.ID {
 
 // cleanKey returns the newest clean key of a lineage that also passes a test.
 func (p *pass) cleanKey(line lineage, a *audience, test func(*key) bool) *key {
+	epoch := a.epoch()
 	for _, k := range slices.Backward(p.lineages[line]) {
-		if k.kind == line.kind && k.epoch == a.epoch && p.isClean(k, a) && test(k) {
+		if k.kind == line.kind && k.epoch == epoch && p.isClean(k, a) && test(k) {
 			return k
 		}
 	}
@@ -32,23 +34,20 @@ func (p *pass) cleanKey(line lineage, a *audience, test func(*key) bool) *key {
 // earlier keys that this device can open.
 func (p *pass) makeKey(line lineage, a *audience) (*key, error) {
 	d := p.newDraft(line.group, p.author(a))
-	cover := p.cover(a, p.leaves(a, line.suite), p.sources(a, line))
+	cover := p.coverAll(line, a)
 	d.cite(p.citations(a, line))
 	made := newPair(line.suite, newSecret())
-	wire := wireKey{Kind: line.kind, Suite: line.suite, Epoch: []byte(a.epoch), Public: made.public}
+	wire := wireKey{Kind: line.kind, Suite: line.suite, Epoch: []byte(a.epoch()), Public: made.public}
 	k := d.define(wire, made, d.pack(cover, false))
 	p.secrets[k.id] = made
 
-	chained := map[*key]bool{}
-	for _, old := range slices.Backward(p.lineages[line]) {
-		if chained[old] || !p.mayShare(old, a) {
-			continue
+	p.handOnLineage(line, nil, func(old *key) bool {
+		if !p.mayShare(old, a) || p.open(old) == nil {
+			return false
 		}
-		if opened := p.open(old); opened != nil {
-			d.share(old, opened, []*key{k})
-			p.markOpenedBy(old, chained)
-		}
-	}
+		d.share(old, p.open(old), []*key{k})
+		return true
+	})
 	if err := d.finish(); err != nil {
 		return nil, err
 	}
@@ -74,18 +73,20 @@ func (p *pass) renewBelow(a *audience, line lineage) error {
 	}
 	// Look from whichever end is likely to have fewer groups.
 	const fewGroups = 32
-	groups := a.groups
-	if len(groups) > fewGroups {
+	var groups []agent.ID
+	if len(a.groups) > fewGroups {
 		groups = p.view.Above(p.self.id)
+	} else {
+		groups = slices.Collect(maps.Keys(a.groups))
 	}
 	var own []*audience
 	for _, group := range groups {
-		if _, isGroup := p.view.Group(group); isGroup && group != line.group && a.has(group) && p.members(group).has(p.self.id) {
+		if a.groups[group] && group != line.group && p.members(group).has(p.self.id) {
 			own = append(own, p.members(group))
 		}
 	}
 	slices.SortFunc(own, func(a, b *audience) int {
-		return cmp.Or(len(a.order)-len(b.order), a.group.Compare(b.group))
+		return cmp.Or(len(a.agents)-len(b.agents), a.group.Compare(b.group))
 	})
 	for _, below := range own {
 		line := lineage{below.group, memberKey, line.suite}

@@ -476,3 +476,14 @@ func TestARemovalIsCitedPastAGroupThatOthersMayNotKnow(t *testing.T) {
 	bob.reads(doc, "first", "second")
 	eve.cannotOpen(secret)
 }
+
+func TestADocumentCanBePublicFromItsFirstEntry(t *testing.T) {
+	forEachSuite(t, func(w *world, document kith.CreateOption) {
+		ann, stranger := w.device("ann"), w.device("stranger")
+		doc := ann.Make(document)
+		ann.Grant(doc, agent.Anyone().ID(), kith.Reader)
+		ann.Say(doc, "first")
+		stranger.take(ann.ops())
+		stranger.reads(doc, "first")
+	})
+}

@@ -36,14 +36,16 @@ func (p *pass) known(k *key) *pair {
 
 // try opens one seal with the pair of the key that it is sealed to.
 func (p *pass) try(s *seal, with *pair) *pair {
-	if s.failed || s.key.kind == 0 || s.key.kind == deviceKey {
+	if s.failed || s.key.kind == undefined || s.key.kind == deviceKey {
 		return nil
 	}
 	opened, err := with.open(s.key.suite, s.key.public, sealInfo(s.key.id, s.to.id), s.sealed)
-	if s.failed = err != nil; s.failed {
+	if err != nil {
+		s.failed, p.someSealFailed = true, true
 		return nil
 	}
 	p.secrets[s.key.id] = opened
+	p.mayOpenNow(s.key)
 	return opened
 }
 
@@ -51,7 +53,7 @@ func (p *pass) try(s *seal, with *pair) *pair {
 // this device. It tries even seals that are not believed, since the public half
 // shows whether a secret is right.
 func (p *pass) open(k *key) *pair {
-	if found := p.known(k); found != nil || p.closed[k] {
+	if found := p.known(k); found != nil || p.triedInVain[k] {
 		return found
 	}
 	for _, s := range k.seals {
@@ -67,7 +69,7 @@ func (p *pass) open(k *key) *pair {
 	var ready []*key
 	for queue := []*key{k}; len(queue) > 0; queue = queue[1:] {
 		for _, s := range queue[0].seals {
-			if below[s.to] || p.closed[s.to] {
+			if below[s.to] || p.triedInVain[s.to] {
 				continue
 			}
 			below[s.to] = true
@@ -86,12 +88,27 @@ func (p *pass) open(k *key) *pair {
 			}
 		}
 	}
-	if p.secrets[k.id] == nil && p.saltsErr == nil {
-		for tried := range below {
-			p.closed[tried] = p.known(tried) == nil
+	// The rest of the tree belongs to others. The next key takes over most of it, and
+	// opening that one will not have to go through it again.
+	for tried := range below {
+		if p.saltsErr == nil && p.known(tried) == nil {
+			p.triedInVain[tried] = true
 		}
 	}
 	return p.secrets[k.id]
+}
+
+// mayOpenNow forgets that a key, and those above it, have been tried in vain.
+func (p *pass) mayOpenNow(start *key) {
+	for queue := []*key{start}; len(queue) > 0; queue = queue[1:] {
+		if k := queue[0]; p.unopenable[k] || p.triedInVain[k] {
+			delete(p.unopenable, k)
+			delete(p.triedInVain, k)
+			for _, s := range k.opens {
+				queue = append(queue, s.key)
+			}
+		}
+	}
 }
 
 // A diagnosis says why a key that does not open should have.
@@ -106,7 +123,7 @@ func (p *pass) diagnose(k *key) (d diagnosis) {
 		if p.secrets[below.id] != nil {
 			return false
 		}
-		d.lacksDefinition = d.lacksDefinition || below.kind == 0
+		d.lacksDefinition = d.lacksDefinition || below.kind == undefined
 		for _, s := range below.seals {
 			if s.failed && p.isBelieved(s) {
 				d.failed = append(d.failed, s)
@@ -119,7 +136,9 @@ func (p *pass) diagnose(k *key) (d diagnosis) {
 
 // isBroken reports whether a key is said to reach this device and does not. Nothing
 // is sealed to such a key, or its maker might be the only one who could open that.
-func (p *pass) isBroken(k *key) bool { return p.open(k) == nil && len(p.diagnose(k).failed) > 0 }
+func (p *pass) isBroken(k *key) bool {
+	return p.open(k) == nil && p.someSealFailed && len(p.diagnose(k).failed) > 0
+}
 
 func (d diagnosis) blamed() []agent.ID {
 	var authors []agent.ID
@@ -134,7 +153,7 @@ func (d diagnosis) blamed() []agent.ID {
 // cipher returns the cipher for an envelope, or the reason why there is none.
 func (p *pass) cipher(e *Envelope) (*Cipher, error) {
 	k := p.keys[keyID(e.payload.Key)]
-	if k == nil || k.kind == 0 {
+	if k == nil || k.kind == undefined {
 		return nil, ErrNoKey
 	}
 	if k.lineage() != (lineage{e.op.Group, contentKey, k.suite}) {

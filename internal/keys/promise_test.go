@@ -6,7 +6,6 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"testing"
 	"time"
@@ -18,27 +17,30 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
 	"github.com/kith/kith/internal/test/rig"
+	"github.com/kith/kith/internal/test/testenv"
 )
 
-var seeds = flag.Int("seeds", 0, "how many histories TestThePromise tries")
+var seeds = flag.Int("seeds", 0, "how many histories each seeded test tries")
+
+func historyCount(quick, long int) int {
+	if testenv.Long() {
+		quick = long
+	}
+	return cmp.Or(*seeds, quick)
+}
 
 // TestThePromise runs random histories, in which replicas hear each other seldom
 // and in part, and checks who can open what. A seed fixes the agents and the
 // choices; keys and nonces stay random.
 func TestThePromise(t *testing.T) {
-	count := 8
-	if os.Getenv("KITH_LONG") != "" {
-		count = 500
-	}
-	if *seeds > 0 {
-		count = *seeds
-	}
-	tally := map[string]int{}
+	count, tally := historyCount(8, 500), map[string]int{}
 	for seed := range count {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			h := newHistory(t, uint64(seed), tally)
+			compare := h.watchRings(uint64(seed))
 			for range 90 {
 				h.step()
+				compare()
 			}
 			h.settle()
 			h.checkSecrecy()

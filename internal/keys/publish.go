@@ -105,9 +105,9 @@ func (r *Ring) Rotate(w Writer, now int64) error {
 	if err != nil {
 		return err
 	}
-	clear(p.current) // Writer keys come from the new salt too.
+	clear(p.ciphers) // Writer keys come from the new salt too.
 	wires := []wireKey{p.ownKey(rotated, authop.X25519, generation)}
-	if r.self.canHave(authop.XWing) && len(p.appendLeaves(nil, r.self.id, authop.XWing)) > 0 {
+	if r.self.canHave(authop.XWing) && len(p.appendDeviceKeys(nil, r.self.id, authop.XWing)) > 0 {
 		wires = append(wires, p.ownKey(rotated, authop.XWing, generation))
 	}
 	// Every group that it is in hears of it, so that none is left sealing to the old key.

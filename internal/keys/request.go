@@ -64,7 +64,7 @@ func (p *pass) answerRequests(line lineage) error {
 		if !k.isTop() || k.lineage() != line || r.asker == p.self.id || slices.Contains(r.blamed, p.self.id) {
 			continue
 		}
-		for _, leaf := range p.appendLeaves(nil, r.asker, line.suite) {
+		for _, leaf := range p.appendDeviceKeys(nil, r.asker, line.suite) {
 			if answered[delivery{k, leaf}] || slices.ContainsFunc(leaf.opens, func(s *seal) bool {
 				return s.key == k && !slices.Contains(r.blamed, s.op.author) && p.isBelieved(s)
 			}) {
@@ -82,11 +82,14 @@ func (p *pass) answerRequests(line lineage) error {
 	return d.finish()
 }
 
-// distrustsTrees reports whether an agent has had a bad seal from someone who is
-// still in the audience. The keys that such a maker made may still be clean, so
-// a new key reaches the agent by a seal of its own instead.
-func (p *pass) distrustsTrees(id agent.ID, a *audience) bool {
-	return slices.ContainsFunc(p.log(a.group).requests, func(r request) bool {
-		return r.asker == id && slices.ContainsFunc(r.blamed, a.has)
-	})
+// needOwnSeals returns the agents who have had a bad seal from someone who is still in
+// the audience. That one's subtrees may well count as clean, and yet not open for them,
+// so a new key reaches each of them by a seal of its own.
+func (p *pass) needOwnSeals(a *audience) (askers []agent.ID) {
+	for _, r := range p.log(a.group).requests {
+		if slices.ContainsFunc(r.blamed, a.has) {
+			askers = append(askers, r.asker)
+		}
+	}
+	return askers
 }

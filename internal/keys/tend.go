@@ -32,9 +32,6 @@ func (r *Ring) TendChange(w Writer, first int, now int64, borrowed ...Identity) 
 }
 
 func (p *pass) tendFrom(first int) error {
-	if len(p.own()) > 1 {
-		defer p.forgetOpenings()
-	}
 	needsPublishing := slices.ContainsFunc(p.identities, func(i Identity) bool { return i.seed != nil && !i.hasKeyFromID })
 	if len(p.hasKeyOps) > 0 || p.hasPostQuantumDocument || needsPublishing {
 		if err := p.tendGroups(p.affected(first)); err != nil {
@@ -147,7 +144,7 @@ func (p *pass) publishFor(group agent.ID) error {
 		}
 		if suite == authop.XWing {
 			err := p.writer.Announce(func(root agent.ID) bool {
-				return len(p.appendLeaves(nil, root, suite)) == 0 && p.mayRead(group, root)
+				return len(p.appendDeviceKeys(nil, root, suite)) == 0 && p.mayRead(group, root)
 			})
 			if err != nil {
 				return err

@@ -36,7 +36,8 @@ const hashSize = 32
 type kind uint8
 
 const (
-	deviceKey kind = iota + 1
+	undefined kind = iota // a key that a seal names, and whose definition has not come
+	deviceKey
 	innerKey
 	memberKey
 	contentKey

@@ -20,24 +20,24 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 	var reuse *key
 	var generation uint64
 	for _, k := range p.ownWriterKeys(line) {
-		if k.epoch != a.epoch {
+		if k.epoch != a.epoch() {
 			continue
 		}
 		generation = max(generation, k.generation+1)
 		// One from before a rotation may have been stolen.
 		sinceRotation := !p.self.canHave(line.suite) || bytes.Equal(identity.pairOf(k).public, k.public)
-		if sinceRotation && p.known(k) != nil && p.isCurrent(k, a) && p.onlyReadersWereGiven(k, a) {
+		if sinceRotation && p.known(k) != nil && p.knowsAllCited(k.defined[0]) && p.onlyReadersWereGiven(k, a) {
 			reuse = k
 		}
 	}
-	leaves := slices.DeleteFunc(p.leaves(a, line.suite), func(leaf *key) bool { return !leaf.canBeSealedTo() })
+	leaves := sealable(p.leaves(a, line.suite))
 	if len(leaves) == 0 {
 		return nil, errors.New("no reader of the document has published an encryption key: sync after one of them has")
 	}
 	d := p.newWriterDraft(line.group)
 	k := reuse
 	if k == nil {
-		wire, made := identity.writerKey(line.group, line.suite, generation, []byte(a.epoch))
+		wire, made := identity.writerKey(line.group, line.suite, generation, []byte(a.epoch()))
 		d.cite(p.citations(a, line))
 		k = d.define(wire, made, nil)
 		p.secrets[k.id] = made
