@@ -110,7 +110,7 @@ func (c *coverSearch) choose(loose []*key, isNeeded func(*key) bool) (chosen []*
 	}
 	taken := map[*key]bool{}
 	for _, k := range loose {
-		if !taken[k] && isNeeded(k) && (ownSeal[k.maker] || !reached.has(k)) && k.canBeSealedTo() {
+		if !taken[k] && (ownSeal[k.maker] || !reached.has(k)) && isNeeded(k) && k.canBeSealedTo() {
 			taken[k], chosen = true, append(chosen, k)
 		}
 	}

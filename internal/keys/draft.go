@@ -1,11 +1,13 @@
 package keys
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/internal/parallel"
 )
 
 // A draft gathers what one author adds to one group's log, and signs it as one op
@@ -15,6 +17,7 @@ type draft struct {
 	op      authop.Op
 	payload keyPayload
 	size    int
+	unmade  []unmadeSeal
 	err     error
 	defined []keyID
 }
@@ -39,6 +42,9 @@ func (d *draft) reserve(size int) {
 
 func (d *draft) flush() {
 	if d.size == 0 || d.err != nil {
+		return
+	}
+	if d.err = d.makeSeals(); d.err != nil {
 		return
 	}
 	d.payload.Version = formatVersion
@@ -85,23 +91,39 @@ func (d *draft) cite(cites []wireCite) {
 	}
 }
 
+// An unmadeSeal has its place in the payload, and is made when the payload is complete.
+type unmadeSeal struct {
+	wire   *wireSeal
+	of     keyID
+	secret secret
+	to     *key
+}
+
 func (d *draft) seal(id keyID, s secret, recipients []*key) []wireSeal {
-	seals := make([]wireSeal, 0, len(recipients))
-	for _, to := range recipients {
-		sealed, err := sealSecret(to.suite, to.public, sealInfo(id, to.id), s)
-		if err != nil && d.err == nil {
-			d.err = err
-		}
-		seals = append(seals, wireSeal{To: []byte(to.id), Sealed: sealed})
+	seals := make([]wireSeal, len(recipients))
+	for i, to := range recipients {
+		seals[i].To = []byte(to.id)
+		d.unmade = append(d.unmade, unmadeSeal{&seals[i], id, s, to})
 	}
 	return seals
+}
+
+// makeSeals uses all cores, since seals are most of what a change of membership costs.
+func (d *draft) makeSeals() error {
+	failures := make([]error, len(d.unmade))
+	parallel.For(len(d.unmade), 1, func(i int) {
+		s := d.unmade[i]
+		s.wire.Sealed, failures[i] = sealSecret(s.to.suite, s.to.public, sealInfo(s.of, s.to.id), s.secret)
+	})
+	d.unmade = nil
+	return cmp.Or(failures...)
 }
 
 // define adds a key. What it returns stands in for the key until finish.
 func (d *draft) define(wire wireKey, made *pair, recipients []*key) *key {
 	k := &key{id: wire.id(d.op.Group, d.op.Author), kind: wire.Kind, suite: wire.Suite, public: wire.Public}
-	wire.Seals = d.seal(k.id, made.secret, recipients)
 	d.reserve(2*referenceSize + len(wire.Public) + sealsSize(k.suite, len(recipients)))
+	wire.Seals = d.seal(k.id, made.secret, recipients)
 	d.payload.Keys, d.defined = append(d.payload.Keys, wire), append(d.defined, k.id)
 	return k
 }
