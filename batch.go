@@ -3,11 +3,13 @@ package kith
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/store"
 )
 
 // A Batch makes several changes that are stored together or not at all. Each
@@ -57,6 +59,10 @@ func (b *Batch) As(signer agent.Signer) *Batch {
 // next change, and must not be kept after the batch.
 func (b *Batch) View() *graph.View { return b.view() }
 
+// Keep commits local entries of the store together with the batch. An app's
+// spaces should start with its name and a slash.
+func (b *Batch) Keep(entries ...store.Entry) { b.entries = append(b.entries, entries...) }
+
 // Submit signs an op exactly as given, if it is admitted. It is for ops drafted
 // on the [Batch.View]; the other methods do that for the caller.
 func (b *Batch) Submit(op authop.Op) (id OpID, err error) {
@@ -95,4 +101,6 @@ func (b *Batch) draftAndSubmit(op authop.Op) (id OpID, err error) {
 }
 
 // query asks about the present. Rights limited to some paths still count as held.
-func (b *Batch) query() graph.Query { return share.Query(b.now.Unix()) }
+func (b *Batch) query() graph.Query { return queryAt(b.now) }
+
+func queryAt(now time.Time) graph.Query { return share.Query(now.Unix()) }

@@ -26,6 +26,10 @@ var (
 	ErrBadContent = keys.ErrBadContent
 	// ErrNoSecret means that the device needs [WithEncryptionSecret].
 	ErrNoSecret = keys.ErrNoSecret
+	// ErrBadSnapshot means that a snapshot is passed over, and the entries that it would have covered follow.
+	ErrBadSnapshot = errors.New("the snapshot cannot be used")
+	// ErrAwaitsEntry means that the entry follows one of another document that has yet to arrive.
+	ErrAwaitsEntry = errors.New("it follows an entry that has yet to arrive")
 )
 
 // A SealError names, by its fields Op and Author, the op that sealed a key wrongly.
@@ -48,15 +52,22 @@ func (e *ContentError) Unwrap() error { return e.Err }
 // A Notice says why an entry is delivered.
 type Notice string
 
-// The notices. [Replica.Read] gives only the first.
+// The notices. [Voided] and [Restored] come only from [Replica.Follow], or with [Resume].
 const (
 	// Written: the entry stands, and is delivered for the first time.
 	Written Notice = "written"
 	// Voided: an entry that was delivered has turned void, since its author had
-	// lost the right to write. Take it out of the app's state. It has no content.
+	// lost the right to write, or was withdrawn. Take it out of the app's state. It
+	// has no content. If it is a snapshot, drop the whole state: all is delivered afresh.
 	Voided Notice = "voided"
 	// Restored: an entry that was voided stands again.
 	Restored Notice = "restored"
+	// Snapshot: the content is the app's whole state, in place of all that was
+	// delivered before. The entries that it does not cover follow, seen before or not.
+	Snapshot Notice = "snapshot"
+	// Merged: a second snapshot, made at the same time as the one just delivered.
+	// Each holds something that the other lacks, so the app must combine them.
+	Merged Notice = "merged"
 )
 
 // An Entry is one piece of content that was written to a document.
@@ -69,15 +80,54 @@ type Entry struct {
 	Parents []OpID                      `json:"parents"`
 	Context map[string]capability.Value `json:"context,omitempty"`
 
+	Document ID `json:"-"`
+	// Follows lists the entries of other documents that it follows.
+	Follows []OpID `json:"follows,omitempty"`
+	// CarriedFrom is set if its author wrote it again after a snapshot. It is the id
+	// that the entry had first, by its author's word. A reader gets only one of the two.
+	CarriedFrom OpID `json:"carried_from,omitzero"`
+	IsSnapshot  bool `json:"snapshot,omitempty"`
+	// Withdrawn says that it is [Voided] because someone took it back.
+	Withdrawn bool `json:"withdrawn,omitempty"`
+
 	r        *Replica
 	envelope *keys.Envelope
 	last     []byte // the content of its own op, which follows that of its parts
+	packed   bool
+	changes  [][]byte
+
+	// It is the number-th of its delivery, and so many had failed by then.
+	delivery         *delivery
+	number, failures int
+}
+
+// checkContent makes sure of what could otherwise fail after the entry is
+// delivered: that its changes unpack, and that all of a snapshot opens.
+func (e *Entry) checkContent(ctx context.Context) (err error) {
+	switch parts := len(e.envelope.Parts); {
+	case e.packed && parts > 0 || e.IsSnapshot && parts > maxSnapshotSize/keys.ChunkSize:
+		err = fmt.Errorf("%w: it is too large for its kind", ErrBadContent)
+	case e.packed:
+		e.changes, err = unpack(e.last)
+	case e.IsSnapshot && parts > 0:
+		if e.last, err = e.Bytes(ctx); err != nil {
+			return err
+		}
+		e.envelope = nil
+	}
+	if err != nil {
+		return &ContentError{e.ID, e.Author, err}
+	}
+	return nil
 }
 
 // Bytes returns all of the entry's content. It can fail only for an entry of
 // over 256 KiB, whose parts are read as they are needed. An entry can have up to
 // 4 GiB, so use [Entry.Reader] if its author might be careless or hostile.
 func (e Entry) Bytes(ctx context.Context) ([]byte, error) {
+	if e.packed {
+		return bytes.Join(e.changes, nil), nil
+	}
 	if e.envelope == nil || len(e.envelope.Parts) == 0 {
 		return bytes.Clone(e.last), nil
 	}
@@ -91,6 +141,9 @@ func (e Entry) Bytes(ctx context.Context) ([]byte, error) {
 // Reader streams the entry's content. Each part is authenticated before any of it
 // is returned; a bad one ends the stream with a [*ContentError].
 func (e Entry) Reader(ctx context.Context) io.Reader {
+	if e.packed {
+		return bytes.NewReader(bytes.Join(e.changes, nil))
+	}
 	if e.envelope == nil || len(e.envelope.Parts) == 0 {
 		return bytes.NewReader(e.last)
 	}

@@ -12,7 +12,9 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/history"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/role"
 )
 
 // chunksPerCommit bounds the memory that a large write holds, and the time for
@@ -34,6 +36,13 @@ func InContext(values map[string]capability.Value) WriteOption {
 	return func(w *entryWriter) { w.context = maps.Clone(values) }
 }
 
+// Follows names up to 8 entries of other documents that the new one comes after. A
+// reader who may read those gets them first; see [Together]. One who may not is
+// never held up. Their ids are not encrypted.
+func Follows(entries ...OpID) WriteOption {
+	return func(w *entryWriter) { w.follows = append(w.follows, entries...) }
+}
+
 // Write adds an entry to a document and returns its id. The content is encrypted
 // so that exactly those who may read the document now, and those who are let in
 // later, can open it. Any keys that this takes are made and shared on the way.
@@ -42,12 +51,19 @@ func (r *Replica) Write(ctx context.Context, doc ID, content []byte, options ...
 }
 
 // Write is [Replica.Write] within the batch.
-func (b *Batch) Write(doc ID, content []byte, options ...WriteOption) (id OpID, err error) {
+func (b *Batch) Write(doc ID, content []byte, options ...WriteOption) (OpID, error) {
+	return b.write(doc, content, options)
+}
+
+func (b *Batch) write(doc ID, content []byte, options []WriteOption) (OpID, error) {
+	return newEntryWriter(doc, options).addAll(b, content)
+}
+
+func (w *entryWriter) addAll(b *Batch, content []byte) (id OpID, err error) {
 	chunks := slices.Collect(slices.Chunk(content, keys.ChunkSize))
 	if len(chunks) == 0 {
 		chunks = [][]byte{nil}
 	}
-	w := newEntryWriter(doc, options)
 	err = b.try(func() error {
 		id, err = w.add(b, chunks, true)
 		return err
@@ -59,10 +75,13 @@ func (b *Batch) Write(doc ID, content []byte, options ...WriteOption) (id OpID, 
 // megabytes at a time. The entry appears only once all of it is stored. If
 // WriteFrom fails, the parts stored so far stay in the log but are never read.
 func (r *Replica) WriteFrom(ctx context.Context, doc ID, content io.Reader, options ...WriteOption) (id OpID, err error) {
-	w := newEntryWriter(doc, options)
+	return r.writeFrom(ctx, newEntryWriter(doc, options), content)
+}
+
+func (r *Replica) writeFrom(ctx context.Context, w *entryWriter, content io.Reader) (id OpID, err error) {
 	// Refuse before the content is taken, which may be someone's typing.
 	err = r.Inspect(ctx, func(view *graph.View) error {
-		_, err := w.draft(view, authop.Op{Author: r.Device(), Time: r.clock().Unix()})
+		_, err := w.draft(r, view, authop.Op{Author: r.Device(), Time: r.clock().Unix()}, 0)
 		return err
 	})
 	source := bufio.NewReader(content)
@@ -102,6 +121,12 @@ type entryWriter struct {
 	after   []OpID
 	placed  bool // after is set, if only to nothing
 	parts   []OpID
+	follows []OpID
+	packed  bool
+	// marks is what Kith adds to the context of the last op.
+	marks history.Context
+	// need, if set, is what the route must convey besides write.
+	need Rights
 }
 
 func newEntryWriter(doc ID, options []WriteOption) *entryWriter {
@@ -123,12 +148,9 @@ func (w *entryWriter) add(b *Batch, chunks [][]byte, ends bool) (id OpID, err er
 	keyWriter := b.keyWriter()
 	keyWriter.context = w.context
 	for i, chunk := range chunks {
-		op, err := w.draft(b.view(), b.stamp(authop.Op{}))
+		op, err := w.draft(b.r, b.view(), b.stamp(authop.Op{}), len(chunk))
 		if err != nil {
 			return id, err
-		}
-		if !w.placed {
-			op.After = b.r.avoidRefused(b.view(), op.After, len(chunk))
 		}
 		// The key is chosen for each chunk, since a reader may be removed meanwhile.
 		cipher, err := ring.Encrypter(keyWriter, w.doc, b.now.Unix())
@@ -137,8 +159,10 @@ func (w *entryWriter) add(b *Batch, chunks [][]byte, ends bool) (id OpID, err er
 		}
 		parts := w.parts
 		if !ends || i < len(chunks)-1 {
-			op.Context, parts = map[string]capability.Value{keys.RoleKey: capability.Text(keys.RolePart)}, nil
+			op.Context, parts = role.Part.Context(), nil
 			maps.Copy(op.Context, w.context)
+		} else if op.Context, err = w.lastContext(b); err != nil {
+			return id, err
 		}
 		op.Payload = cipher.Encrypt(&op, parts, chunk)
 		if id, err = b.Submit(op); err != nil {
@@ -149,13 +173,49 @@ func (w *entryWriter) add(b *Batch, chunks [][]byte, ends bool) (id OpID, err er
 	return id, nil
 }
 
-// draft completes the next op, which has its author and time, but for its payload.
-func (w *entryWriter) draft(view *graph.View, op authop.Op) (authop.Op, error) {
+// lastContext returns the context of the entry's own op.
+func (w *entryWriter) lastContext(b *Batch) (history.Context, error) {
+	if len(w.marks)+len(w.follows) == 0 && !w.packed {
+		return w.context, nil
+	}
+	context := history.Context{}
+	maps.Copy(context, w.context)
+	maps.Copy(context, w.marks)
+	if w.packed {
+		history.SetPacked(context)
+	}
+	if len(w.follows) > history.MaxFollows {
+		return nil, invalidContent("an entry follows at most %d entries of other documents", history.MaxFollows)
+	}
+	var dependencies []history.Dependency
+	for _, id := range w.follows {
+		op, err := knownOp(b.view(), id)
+		if err != nil {
+			return nil, err
+		}
+		if op.Action != authop.Write || op.Group == w.doc {
+			return nil, invalidContent("op %s is not an entry of another document", id.Short())
+		}
+		err = b.r.withPlan(b.view(), op.Group, nil, func(log *history.Log, _ *history.Plan) error {
+			place, _ := log.Place(op.Index)
+			dependencies = append(dependencies, history.Dependency{Doc: op.Group, Entry: id, Rank: log.Ops[place].Rank})
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	history.SetFollows(context, dependencies)
+	return context, nil
+}
+
+// draft completes the next op, which has its author and time, but for its payload of some size.
+func (w *entryWriter) draft(r *Replica, view *graph.View, op authop.Op, size int) (authop.Op, error) {
 	if err := knownDocument(view, w.doc); err != nil {
 		return op, err
 	}
-	if _, reserved := w.context[keys.RoleKey]; reserved {
-		return op, invalidContent("the context key %q is reserved", keys.RoleKey)
+	if len(history.AppsOwn(w.context)) != len(w.context) {
+		return op, invalidContent("the context key %q, and those that Kith itself starts with it, are reserved", role.Key)
 	}
 	if len(w.context) >= authop.MaxCaveats {
 		return op, invalidContent("a context has at most %d keys", authop.MaxCaveats-1)
@@ -170,11 +230,29 @@ func (w *entryWriter) draft(view *graph.View, op authop.Op) (authop.Op, error) {
 		}
 	}
 	op.Action, op.Group, op.Context = authop.Write, w.doc, w.context
-	op, err := view.Draft(op)
+	op, err := draftWrite(view, op, w.need)
+	if err != nil {
+		return op, err
+	}
 	if w.placed {
 		op.After = slices.Compact(slices.SortedFunc(slices.Values(w.after), OpID.Compare))
 	}
-	return op, err
+	// A snapshot follows nothing, and a part follows only the one before it.
+	if w.need != None || len(w.parts) > 0 {
+		return op, nil
+	}
+	if w.placed {
+		size = keys.ChunkSize // The caller chose these parents, refused or not.
+	}
+	return op, r.placeInLog(view, &op, size)
+}
+
+// draftWrite drafts a write on a route that conveys need, or on any if that is None.
+func draftWrite(view *graph.View, op authop.Op, need Rights) (authop.Op, error) {
+	if need == None {
+		return view.Draft(op)
+	}
+	return view.DraftWith(op, need)
 }
 
 func knownDocument(view *graph.View, doc ID) error {

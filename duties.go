@@ -42,6 +42,7 @@ func (r *Replica) Tend(ctx context.Context) error { return r.EndExchange(ctx, ""
 // [Replica.Tend]. A witness does not vouch for a removal before then, since the
 // other side of a duel may be on its way.
 func (r *Replica) EndExchange(ctx context.Context, source string) error {
+	defer r.tendContent(ctx)
 	return r.update(ctx, func(t *transaction) error {
 		t.tending, t.completed = true, source
 		t.onCommit = append(t.onCommit, func() { r.untended.flipped = map[OpID]bool{} })
@@ -94,6 +95,9 @@ func (b *Batch) repair() error {
 		return nil
 	}
 	for _, index := range b.repairCandidates() {
+		if b.view().StandsAt(index) || b.r.isSuperseded(b.view(), index) {
+			continue
+		}
 		storedAt := time.Unix(0, b.r.storedAt[index]).Unix()
 		if vouch, due := b.view().DraftRepair(b.view().IDAt(index), b.r.Device(), storedAt, b.now.Unix()); due {
 			if err := b.try(func() error { return b.submitRepair(vouch) }); err != nil && !errors.Is(err, errTakesSides) {

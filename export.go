@@ -8,13 +8,16 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/bitset"
+	"github.com/kith/kith/internal/history"
 	"github.com/kith/kith/internal/share"
 )
 
 type exportSettings struct {
-	targets []ID
-	pick    func(view *graph.View, targets []ID, now int64) ([]int, error)
-	names   map[ID]string
+	targets       []ID
+	pick          func(view *graph.View, targets []ID, now int64) ([]int, error)
+	names         map[ID]string
+	fromSnapshots bool
 }
 
 // An ExportOption changes what goes in a bundle.
@@ -32,6 +35,33 @@ func SuggestNames(names map[ID]string) ExportOption {
 	return func(s *exportSettings) { s.names = names }
 }
 
+// FromSnapshots leaves out the history that snapshots cover, and the content of
+// deleted documents. The receiver must run a Kith that knows snapshots.
+func FromSnapshots() ExportOption { return func(s *exportSettings) { s.fromSnapshots = true } }
+
+func (r *Replica) withoutOldParts(view *graph.View, indexes []int) []int {
+	var old bitset.Set
+	for _, doc := range view.Marked() {
+		for _, index := range slices.Concat(r.OldParts(view, doc)...) {
+			old.Add(index)
+		}
+	}
+	return slices.DeleteFunc(indexes, old.Has)
+}
+
+// OldParts returns the parts of a document's content log that a newcomer can do
+// without, each as the indexes of its ops. No op depends on one of another part. It
+// is for transports, to be called from [Replica.Inspect] with the view that that gives.
+func (r *Replica) OldParts(view *graph.View, doc ID) (parts [][]int) {
+	if view.Abridged(doc) {
+		_ = r.withPlan(view, doc, nil, func(_ *history.Log, plan *history.Plan) error { // An abridged group is a document.
+			parts = plan.OldParts(view)
+			return nil
+		})
+	}
+	return parts
+}
+
 // fetchOps bounds how many ops are read from the store at once.
 const fetchOps = 256
 
@@ -45,6 +75,9 @@ func (r *Replica) Export(ctx context.Context, w io.Writer, options ...ExportOpti
 	var names map[ID]string
 	err := r.Inspect(ctx, func(view *graph.View) (err error) {
 		indexes, err = s.pick(view, s.targets, r.clock().Unix())
+		if s.fromSnapshots {
+			indexes = r.withoutOldParts(view, indexes)
+		}
 		names = namesMentioned(view, indexes, s.names)
 		return err
 	})
@@ -57,7 +90,9 @@ func (r *Replica) Export(ctx context.Context, w io.Writer, options ...ExportOpti
 func pickTargets(view *graph.View, targets []ID, _ int64) (indexes []int, err error) {
 	if len(targets) == 0 {
 		for index := range view.Len() {
-			indexes = append(indexes, index)
+			if view.ActionAt(index) != 0 {
+				indexes = append(indexes, index)
+			}
 		}
 		return indexes, nil
 	}
@@ -99,6 +134,9 @@ func (r *Replica) writeBundle(ctx context.Context, w io.Writer, indexes []int, n
 			return err
 		}
 		for _, op := range ops {
+			if op == nil {
+				continue
+			}
 			if err := bundle.Add(op); err != nil {
 				return err
 			}
@@ -107,7 +145,8 @@ func (r *Replica) writeBundle(ctx context.Context, w io.Writer, indexes []int, n
 	return bundle.Close()
 }
 
-// EncodedAt returns the bytes of ops by their indexes in the [graph.View].
+// EncodedAt returns the bytes of ops by their indexes in the [graph.View], and
+// nil for any that has been erased.
 func (r *Replica) EncodedAt(ctx context.Context, indexes []int) ([][]byte, error) {
 	if len(indexes) == 0 {
 		return nil, nil
@@ -125,7 +164,9 @@ func (r *Replica) EncodedAt(ctx context.Context, indexes []int) ([][]byte, error
 	}
 	ops := make([][]byte, len(records))
 	for i, record := range records {
-		ops[i] = record.Data
+		if len(record.Data) > 0 && !isErasure(record.Data) {
+			ops[i] = record.Data
+		}
 	}
 	return ops, nil
 }
@@ -149,6 +190,8 @@ func (r *Replica) Ops(ctx context.Context, ids ...OpID) ([]*authop.Signed, error
 	return r.decodeAt(ctx, indexes)
 }
 
+var errErased = fmt.Errorf("%w: it has just been erased", ErrUnknownOp)
+
 func (r *Replica) decodeAt(ctx context.Context, indexes []int) ([]*authop.Signed, error) {
 	encoded, err := r.EncodedAt(ctx, indexes)
 	if err != nil {
@@ -156,6 +199,9 @@ func (r *Replica) decodeAt(ctx context.Context, indexes []int) ([]*authop.Signed
 	}
 	ops := make([]*authop.Signed, len(encoded))
 	for i, data := range encoded {
+		if data == nil {
+			return nil, errErased
+		}
 		if ops[i], err = authop.Decode(data); err != nil {
 			return nil, fmt.Errorf("%w: op %d: %w", ErrBadLog, indexes[i]+1, err)
 		}

@@ -22,6 +22,8 @@ type Report struct {
 	Waiting int `json:"waiting"`
 	// Newer counts those set aside because they need a newer Kith.
 	Newer int `json:"newer"`
+	// Erased lists those that were not kept because this replica has erased them, or ops that they follow.
+	Erased []OpID `json:"erased,omitempty"`
 	// Failed counts those that were not kept. Failures lists the first of them.
 	Failed   int       `json:"failed"`
 	Failures []Failure `json:"failures,omitempty"`

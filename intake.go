@@ -72,6 +72,10 @@ func (in *intake) offer(t *transaction, position int, c *verify.Result) {
 		in.parked = append(in.parked, room.Find(id))
 		return
 	}
+	if in.r.wasErased(c.Op) {
+		in.report.Erased = append(in.report.Erased, id)
+		return
+	}
 	if in.filter != nil {
 		if err := in.filter(&g.View, c.Op); err != nil {
 			in.fail(position, id, err)

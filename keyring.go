@@ -227,7 +227,7 @@ func (w *keyWriter) Append(op authop.Op, payload func(*authop.Op) []byte) (OpID,
 		return OpID{}, err
 	}
 	if op.Action == authop.Write {
-		op.After = w.r.avoidRefused(w.view(), op.After, 0)
+		op.After = nil // Entries in any part of the log may need these keys, so they belong to none.
 	}
 	op.Payload = payload(&op)
 	defer w.view() // The ring expects to see the op.

@@ -20,6 +20,13 @@ const (
 	// maxQueuedEvents bounds the events that a subscriber has not taken yet.
 	maxQueuedEvents = 4096
 
+	// maxSnapshotSize bounds an app's state, which a reader holds in memory to check it.
+	maxSnapshotSize = 256 << 20
+	// maxRememberedLogs bounds the content logs whose shape is kept for the next read or write.
+	maxRememberedLogs = 1024
+	// maxDependencyWait is how long an entry is held back for one of another document.
+	maxDependencyWait = time.Hour
+
 	// maxExchange is how long a witness waits for the rest of an exchange.
 	maxExchange = 5 * time.Minute
 )

@@ -16,6 +16,19 @@ type storedOp struct {
 	authop.Op
 	id       OpID
 	storedAt int64
+	// isHole says that the record holds no op: it has been erased, or is an erasure.
+	isHole  bool
+	erasure *erasure
+}
+
+func (op *storedOp) decode(record []byte, index int) (err error) {
+	if op.isHole, op.erasure = len(record) == 0 || isErasure(record), nil; !op.isHole {
+		return authop.DecodeStored(&op.Op, record)
+	}
+	if len(record) > 0 {
+		op.erasure, err = decodeErasure(record, index)
+	}
+	return err
 }
 
 const replayChunk = 256
@@ -46,7 +59,7 @@ func replay(ctx context.Context, st store.Store, from, until int, use func([]sto
 			chunk = slices.Grow(chunk, 1)[:len(chunk)+1]
 			op := &chunk[len(chunk)-1]
 			op.id, op.storedAt = record.ID, record.StoredAt
-			if err := authop.DecodeStored(&op.Op, record.Data); err != nil {
+			if err := op.decode(record.Data, next); err != nil {
 				return fmt.Errorf("%w: op %d: %w", ErrBadLog, next+1, err)
 			}
 			if next++; next == until {
@@ -82,12 +95,38 @@ func replay(ctx context.Context, st store.Store, from, until int, use func([]sto
 
 func admitStored(g *graph.Graph, chunk []storedOp) error {
 	for i := range chunk {
-		if err := g.Admit(chunk[i].id, &chunk[i].Op); err != nil {
+		if chunk[i].isHole {
+			g.AdmitHole()
+		} else if err := g.Admit(chunk[i].id, &chunk[i].Op); err != nil {
 			// Not wrapped: a caller must not take this for a verdict on its own op.
 			return fmt.Errorf("%w: op %s: %s", ErrBadLog, chunk[i].id.Short(), err.Error())
 		}
 	}
 	return nil
+}
+
+// admitErasing is admitStored that also carries out erasures, and applies all before each.
+// While a store is being read, another process may erase what was read a moment ago.
+func (r *Replica) admitErasing(chunk []storedOp) error {
+	for len(chunk) > 0 {
+		end := slices.IndexFunc(chunk, func(op storedOp) bool { return op.erasure != nil })
+		if end < 0 {
+			return admitStored(r.graph, chunk)
+		}
+		if err := admitStored(r.graph, chunk[:end+1]); err != nil {
+			return err
+		}
+		r.applyErasure(chunk[end].erasure)
+		chunk = chunk[end+1:]
+	}
+	return nil
+}
+
+func (r *Replica) applyErasure(e *erasure) {
+	r.graph.Apply()
+	r.graph.Erase(e.indexes())
+	r.erasures.note(e)
+	r.past.Store(nil)
 }
 
 // load fills a new replica from its store.
@@ -103,12 +142,13 @@ func (r *Replica) load(ctx context.Context) error {
 		if r.progress != nil {
 			r.progress(len(r.storedAt), int(head))
 		}
-		return admitStored(r.graph, chunk)
+		return r.admitErasing(chunk)
 	})
 	if err != nil {
 		return err
 	}
 	r.graph.Apply()
+	r.loadedOps = r.graph.Len()
 	r.follower.Applied(r.graph.Len())
 	r.untended.flipped, r.untended.ownVoid = map[OpID]bool{}, map[OpID]bool{}
 	for _, index := range r.graph.Voids() {
@@ -123,31 +163,45 @@ func (r *Replica) load(ctx context.Context) error {
 	return r.loadWaiting(ctx)
 }
 
-// catchUp applies, all at once, what others have written. The caller holds r.writing.
-func (r *Replica) catchUp(ctx context.Context, head uint64) error {
-	from := r.graph.Len()
-	if int(head) <= from {
-		return nil
+// catchUp applies what others have written. The caller holds r.writing.
+func (r *Replica) catchUp(ctx context.Context, head uint64) (err error) {
+	for r.graph.Len() < int(head) && err == nil {
+		err = r.catchUpToErasure(ctx, head)
 	}
+	return err
+}
+
+// catchUpToErasure applies ops all at once. It stops after an erasure, which cannot be rolled back.
+func (r *Replica) catchUpToErasure(ctx context.Context, head uint64) error {
+	from := r.graph.Len()
 	mark := r.graph.Begin()
 	defer r.graph.Commit()
 	var storedAt []int64
+	var erased *erasure
 	err := replay(ctx, r.store, from, int(head), func(chunk []storedOp) error {
+		if end := slices.IndexFunc(chunk, func(op storedOp) bool { return op.erasure != nil }); end >= 0 {
+			chunk, erased = chunk[:end+1], chunk[end].erasure
+		}
 		for i := range chunk {
 			storedAt = append(storedAt, chunk[i].storedAt)
 		}
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		return admitStored(r.graph, chunk)
+		if err := admitStored(r.graph, chunk); err != nil || erased == nil {
+			return err
+		}
+		return errEnough
 	})
 	r.mu.Lock()
-	if err != nil {
+	if err != nil && !errors.Is(err, errEnough) {
 		r.graph.Rollback(mark)
 		r.mu.Unlock()
 		return err
 	}
 	r.graph.ForgoRollback()
-	r.graph.Apply()
+	if r.graph.Apply(); erased != nil {
+		r.applyErasure(erased)
+	}
 	r.storedAt = append(r.storedAt, storedAt...)
 	r.mu.Unlock()
 	for index := from; index < r.graph.Len(); index++ {

@@ -63,7 +63,9 @@ func (r *Replica) NoteRefusal(ctx context.Context, refusal Refusal) error {
 	if err := r.update(ctx, func(t *transaction) error { t.entries = append(t.entries, entry); return nil }); err != nil {
 		return err
 	}
-	_, err = r.loadRefusals(ctx)
+	if _, err = r.loadRefusals(ctx); err == nil {
+		r.tendContent(ctx)
+	}
 	return err
 }
 
@@ -143,8 +145,15 @@ func (r *Replica) loadRefusals(ctx context.Context) ([]storedRefusal, error) {
 // because the peer could not admit anything that follows that op. It does not for
 // one of like size: both would be refused, and they had better stay in order.
 func (r *Replica) avoidRefused(view *graph.View, tips []OpID, size int) []OpID {
+	if large := r.largeRefusals(size); len(large) > 0 {
+		return view.NewestWithout(tips, large)
+	}
+	return tips
+}
+
+// largeRefusals returns the ops that a peer had no room for and that are much larger than some content.
+func (r *Replica) largeRefusals(size int) (large []OpID) {
 	const opOverhead = 512
-	var large []OpID
 	for _, refusal := range *r.refusals.Load() {
 		for _, op := range refusal.First {
 			if refusal.OverQuota && op.Size > 2*(size+opOverhead) {
@@ -152,10 +161,7 @@ func (r *Replica) avoidRefused(view *graph.View, tips []OpID, size int) []OpID {
 			}
 		}
 	}
-	if len(large) == 0 {
-		return tips
-	}
-	return view.NewestWithout(tips, large)
+	return large
 }
 
 // heldIndexes returns the indexes of those ops that the view holds.

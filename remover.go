@@ -62,7 +62,15 @@ func (m *remover) cut(op authop.Op, options graph.RemovalOptions, cascade bool) 
 	if err != nil {
 		return id, err
 	}
+	subject := op.Subject
+	if grant, isRevoke := m.view().Op(op.Grant); isRevoke {
+		subject = grant.Subject
+	}
+	absent := append(m.r.coveredLocks(m.view(), op.Group, subject), m.r.forgottenLocks(op.Group)...)
 	for _, part := range slices.Backward(draft.Ops) {
+		if !draft.Partial {
+			part.Locks = slices.Concat(part.Locks, absent)
+		}
 		if id, err = m.Submit(part); err != nil {
 			return id, err
 		}

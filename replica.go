@@ -33,14 +33,20 @@ type Replica struct {
 	mu       sync.RWMutex
 	graph    *graph.Graph
 	storedAt []int64 // by index, in Unix nanoseconds
+	erasures erasures
 
-	self     atomic.Pointer[ID]
-	refusals atomic.Pointer[[]storedRefusal]
-	keyring  keyring
-	notifier notifier
-	follower follow.Follower
-	past     atomic.Pointer[graph.View] // the last one asked for with AsOf
-	closed   atomic.Bool
+	self          atomic.Pointer[ID]
+	refusals      atomic.Pointer[[]storedRefusal]
+	keyring       keyring
+	documents     documents
+	contentUpkeep contentUpkeep
+	// flippedDocs holds, as keys, the groups in which an op has come back since content was last tended.
+	flippedDocs sync.Map
+	loadedOps   int // how many the store had when it was opened
+	notifier    notifier
+	follower    follow.Follower
+	past        atomic.Pointer[graph.View] // the last one asked for with AsOf
+	closed      atomic.Bool
 }
 
 type settings struct {

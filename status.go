@@ -14,7 +14,8 @@ import (
 // Status is what a replica holds, and what may need its user's attention.
 type Status struct {
 	Ops int `json:"ops"`
-	// Void leaves out the ops that carry keys, whose standing makes no difference.
+	// Void leaves out the ops that carry keys, and entries that a snapshot covers
+	// or that are deleted. Their standing makes no difference.
 	Void    []VoidOp    `json:"void"`
 	Waiting []WaitingOp `json:"waiting"`
 	// Newer counts the ops set aside because they need a newer Kith.
@@ -58,10 +59,10 @@ func (r *Replica) Status(ctx context.Context) (Status, error) {
 	r.writing.Lock()
 	defer r.writing.Unlock()
 	view := &r.graph.View
-	status := Status{Ops: view.Len(), Void: []VoidOp{}, Waiting: []WaitingOp{}, Refused: refused}
+	status := Status{Ops: view.Len() - view.Holes(), Void: []VoidOp{}, Waiting: []WaitingOp{}, Refused: refused}
 	r.findOpenMatters(view, &status)
 	for _, index := range view.Voids() {
-		if op := view.OpAt(index); !keys.CarriesKeys(view, index) {
+		if op := view.OpAt(index); !keys.CarriesKeys(view, index) && !r.isSuperseded(view, index) {
 			status.Void = append(status.Void, VoidOp{op, view.Standing(op.ID), r.canVouch(view, op.ID)})
 		}
 	}

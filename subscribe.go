@@ -130,13 +130,18 @@ func (r *Replica) announce(since graph.Mark, from int) {
 	event := Event{Flips: r.graph.Flips(since)}
 	for _, flip := range event.Flips {
 		r.untended.flipped[flip.Op] = true
+		if flip.Stands {
+			r.flippedDocs.Store(flip.Group, true)
+		}
 	}
 	n := &r.notifier
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.wake()
 	for index := from; index < r.graph.Len() && len(n.subscribers) > 0; index++ {
-		event.Ops = append(event.Ops, r.graph.IDAt(index))
+		if id := r.graph.IDAt(index); !id.IsZero() {
+			event.Ops = append(event.Ops, id)
+		}
 	}
 	changes := sync.OnceValue(func() []graph.Change { return r.graph.Changes(since, share.Query(r.clock().Unix())) })
 	for s := range n.subscribers {

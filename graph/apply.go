@@ -50,7 +50,9 @@ func (g *Graph) Apply() {
 	s.number++
 	s.first = g.applied + 1
 	for r := s.first; r <= g.nodes.last; r++ {
-		g.index(r)
+		if !g.node(r).isHole() {
+			g.index(r)
+		}
 	}
 	set(&g.journal, &g.applied, g.nodes.last)
 
@@ -66,7 +68,7 @@ func (g *Graph) Apply() {
 		g.settle(r)
 	}
 	for r := s.first; r <= g.applied; r++ {
-		if !g.node(r).isDuelist {
+		if n := g.node(r); !n.isDuelist && !n.isHole() {
 			g.settle(r)
 		}
 	}

@@ -41,7 +41,7 @@ func (g *Graph) Flips(since Mark) (flips []Flip) {
 		was[old.op] = old.was
 	}
 	for _, r := range slices.Sorted(maps.Keys(was)) {
-		if n := g.node(r); r <= since.applied && n.status != was[r] {
+		if n := g.node(r); r <= since.applied && n.status != was[r] && !n.isHole() {
 			flips = append(flips, Flip{n.id, g.agentID(n.group), n.status == stands, false})
 		}
 	}

@@ -90,7 +90,7 @@ func (v *View) DraftRemoval(op authop.Op, options RemovalOptions) (draft Removal
 		case n.action == authop.Add && n.left != capability.None:
 			draft.Added = append(draft.Added, v.info(r))
 		// A remove that hit nothing is left out: made again now, it would hit.
-		case n.action.IsRemoval() && n.edge != 0 && n.status == stands && slices.ContainsFunc(v.detail(n).locks, v.lacksHead):
+		case n.action.IsRemoval() && n.edge != 0 && n.status == stands && v.mayHoldOpBack(n):
 			draft.Repeat = append(draft.Repeat, v.info(r))
 		}
 	}
@@ -295,6 +295,19 @@ func (v *View) awaitsLockHead(op opRef) bool {
 	}
 	group := v.agentID(v.node(op).group)
 	return slices.ContainsFunc(v.detail(v.node(found.by)).locks, func(lock authop.Lock) bool {
-		return lock.Group == group && v.lacksHead(lock)
+		return lock.Group == group && v.lacksHead(lock) && (!v.Abridged(group) || v.node(op).action.Log() == authop.AuthLog)
+	})
+}
+
+// mayHoldOpBack reports whether a removal locks an op that its author could release
+// later, to some gain. In an abridged document missing entries are usual, so there
+// only a subject that could have added members counts.
+func (v *View) mayHoldOpBack(removal *node) bool {
+	couldAdd := false
+	for grant := range v.grantsOf(v.edge(removal.edge)) {
+		couldAdd = couldAdd || v.node(grant).rights.Has(capability.Admit)
+	}
+	return slices.ContainsFunc(v.detail(removal).locks, func(lock authop.Lock) bool {
+		return v.lacksHead(lock) && (couldAdd || !v.Abridged(lock.Group))
 	})
 }

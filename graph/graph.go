@@ -23,6 +23,8 @@ type Graph struct {
 // A View answers questions about the ops that have been applied. Ops are also
 // known by their index, the order of their admission, which is a causal order.
 type View struct {
+	holes   int // see erase.go
+	marked  []agentRef
 	applied opRef
 
 	nodes     arena[opRef, node]
@@ -153,9 +155,10 @@ type agentState struct {
 }
 
 type group struct {
-	agent agentRef
-	inits []opRef
-	logs  [3]log
+	agent            agentRef
+	inits            []opRef
+	logs             [3]log
+	abridged, marked bool // see [View.Abridged] and [View.Marked]
 }
 
 type log struct {

@@ -90,6 +90,9 @@ func (v *View) IDAt(index int) authop.ID { return v.node(opRef(index + 1)).id }
 // LogAt returns where the op at an index sits. The index must be below [View.Len].
 func (v *View) LogAt(index int) (agent.ID, authop.Log) {
 	n := v.node(opRef(index + 1))
+	if n.isHole() {
+		return agent.ID{}, authop.ContentLog
+	}
 	return v.agent(n.group).id, n.action.Log()
 }
 

@@ -102,7 +102,9 @@ func (g *Graph) Rollback(to Mark) {
 	g.journal.undo = undo[:to.undo]
 	size := to.sizes
 	for ; g.nodes.last > size.nodes; g.nodes.last-- {
-		g.opTable.remove(hashOf(g.node(g.nodes.last).id), g.nodes.last)
+		if n := g.node(g.nodes.last); !n.isHole() {
+			g.opTable.remove(hashOf(n.id), g.nodes.last)
+		}
 	}
 	for ; g.agents.last > size.agents; g.agents.last-- {
 		g.agentTable.remove(hashOf(g.agent(g.agents.last).id), g.agents.last)

@@ -167,7 +167,8 @@ type Gap struct {
 }
 
 // Gaps returns the gaps, in the causal order of their removals. A lock does not
-// say which log it means, so a missing entry of a document makes a gap too.
+// say which log it means, so a missing entry of a document makes a gap too,
+// unless the document is abridged.
 func (v *View) Gaps(q Query) (gaps []Gap) {
 	removals := map[opRef]bool{}
 	for _, locking := range v.awaited {
@@ -183,7 +184,7 @@ func (v *View) Gaps(q Query) (gaps []Gap) {
 		}
 		for _, lock := range v.detail(n).locks {
 			// Anybody can name any op in a lock of their own group, so only those count who could manage here.
-			if v.lacksHead(lock) && v.agentID(n.group) != lock.Group && v.Holds(lock.Group, v.agentID(n.group), capability.Manage, q) {
+			if v.lacksHead(lock) && !v.Abridged(lock.Group) && v.agentID(n.group) != lock.Group && v.Holds(lock.Group, v.agentID(n.group), capability.Manage, q) {
 				gaps = append(gaps, Gap{lock.Group, n.id})
 			}
 		}

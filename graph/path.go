@@ -85,7 +85,7 @@ func routeKey(key []byte, route []opRef) []byte {
 func (v *View) usersOf(p *path) iter.Seq[opRef] {
 	return func(yield func(opRef) bool) {
 		for r := p.lastUser; r != 0; r = v.node(r).prevUser {
-			if !yield(r) {
+			if !v.node(r).isHole() && !yield(r) {
 				return
 			}
 		}

@@ -95,6 +95,8 @@ func (g *Graph) index(r opRef) {
 			put(j, g.vouches, named, append(g.vouches[named], r))
 		}
 		g.markDuelist(r)
+	case n.action == authop.Write && n.detail != 0:
+		g.noteRole(n)
 	case n.action == authop.Consent:
 		push(j, &g.editHistory(g.edge(n.edge)).consents, r)
 	case n.action.IsGrant() && len(g.detail(n).note)+len(g.detail(n).caveats) > 0:

@@ -10,7 +10,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/role"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -50,7 +50,7 @@ each after all that it builds on. The times are those that the authors claimed.`
 			slices.Sort(indexes)
 			for _, index := range slices.Backward(indexes) {
 				op := view.OpAt(index)
-				isPart := op.Action == authop.Write && !keys.IsEntry(op.Action, op.Context)
+				isPart := op.Action == authop.Write && (role.Of(op.Context) == role.Part || role.Of(op.Context) == role.Keys || role.Of(op.Context) == role.List)
 				if isPart && !withKeys || onlyVoid && op.Stands || !author.IsZero() && !madeBy(view, op, author) {
 					continue
 				}

@@ -10,37 +10,14 @@ import (
 	"golang.org/x/crypto/chacha20poly1305"
 
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/role"
 )
-
-// RoleKey is the key of a write's context that marks it as something other than
-// an entry of the document. Apps must not use it.
-const RoleKey = "kith"
-
-// The values of [RoleKey]. A write with any other value is passed over.
-const (
-	// RolePart marks a piece of a large entry, other than its last.
-	RolePart = "part"
-	// roleKeys marks a write that carries the keys of a writer without read.
-	roleKeys = "keys"
-)
-
-// IsEntry reports whether an op is a write that an app made, or the last op of
-// a large one.
-func IsEntry(action authop.Action, context map[string]capability.Value) bool {
-	_, marked := context[RoleKey]
-	return action == authop.Write && !marked
-}
 
 // CarriesKeys reports whether the op at an index has a key payload.
 func CarriesKeys(view *graph.View, index int) bool {
 	action := view.ActionAt(index)
-	return action == authop.Keys || action == authop.Write && hasRole(view.ContextAt(index), roleKeys)
-}
-
-func hasRole(context map[string]capability.Value, role string) bool {
-	return context[RoleKey] == capability.Text(role)
+	return action == authop.Keys || action == authop.Write && role.Of(view.ContextAt(index)) == role.Keys
 }
 
 type contentPayload struct {
@@ -69,7 +46,7 @@ func decodeContent(data []byte) (*contentPayload, error) {
 // as their own or move it to another place.
 func (c *contentPayload) associatedData(op *authop.Op) []byte {
 	after := slices.Compact(slices.SortedFunc(slices.Values(op.After), authop.ID.Compare))
-	return encode([]any{c.Version, op.Action, op.Group.Bytes(), op.Author.Bytes(), idBytes(after), hasRole(op.Context, RolePart), c.Key, c.Parts})
+	return encode([]any{c.Version, op.Action, op.Group.Bytes(), op.Author.Bytes(), idBytes(after), role.Of(op.Context) == role.Part, c.Key, c.Parts})
 }
 
 func idBytes(ids []authop.ID) [][]byte {
@@ -127,7 +104,7 @@ func ParseWrite(op *authop.Op) (*Envelope, error) {
 	for _, part := range payload.Parts {
 		id := authop.ID(part)
 		// A repeated part would let one small op stand for gigabytes.
-		if seen[id] || !IsEntry(op.Action, op.Context) {
+		if kind := role.Of(op.Context); seen[id] || op.Action != authop.Write || !kind.IsEntry() && kind != role.Snapshot {
 			return nil, fmt.Errorf("%w: its list of parts is invalid", ErrBadContent)
 		}
 		seen[id] = true
@@ -141,7 +118,7 @@ func ParseWrite(op *authop.Op) (*Envelope, error) {
 func (e *Envelope) CheckParts(view *graph.View, id authop.ID) error {
 	for _, partID := range e.Parts {
 		part, _ := view.Op(partID)
-		if !hasRole(part.Context, RolePart) || part.Author != e.op.Author || !view.InPast(partID, id) {
+		if role.Of(part.Context) != role.Part || part.Author != e.op.Author || !view.InPast(partID, id) {
 			return fmt.Errorf("%w: op %s is not one of its parts", ErrBadContent, partID.Short())
 		}
 	}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
+	"github.com/kith/kith/internal/role"
 )
 
 // A draft gathers what one author adds to one group's log, and signs it as one op
@@ -24,8 +24,7 @@ func (p *pass) newDraft(group, author agent.ID) *draft {
 
 // newWriterDraft is for an author who may not use the key log.
 func (p *pass) newWriterDraft(doc agent.ID) *draft {
-	context := map[string]capability.Value{RoleKey: capability.Text(roleKeys)}
-	return &draft{pass: p, op: authop.Op{Action: authop.Write, Group: doc, Author: p.self.id, Context: context}}
+	return &draft{pass: p, op: authop.Op{Action: authop.Write, Group: doc, Author: p.self.id, Context: role.Keys.Context()}}
 }
 
 // reserve makes room for an item of about this many bytes.

@@ -10,9 +10,9 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/role"
 	"github.com/kith/kith/internal/test/rig"
 )
 
@@ -173,7 +173,7 @@ func TestAnEntryCannotClaimAnothersParts(t *testing.T) {
 	if _, failures := ann.Texts(doc); len(failures) != 1 || !strings.Contains(failures[0].Error(), "not one of its parts") {
 		t.Fatalf("failures: %v", failures)
 	}
-	reserved := kith.InContext(map[string]capability.Value{keys.RoleKey: capability.Text(keys.RolePart)})
+	reserved := kith.InContext(role.Part.Context())
 	if _, err := ann.Write(w.Context(), doc, nil, reserved); !errors.Is(err, kith.ErrInvalid) {
 		t.Fatalf("a reserved context key gave %v", err)
 	}

@@ -26,7 +26,9 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 		generation = max(generation, k.generation+1)
 		// One from before a rotation may have been stolen.
 		sinceRotation := !p.self.serves(line.suite) || bytes.Equal(identity.pairOf(k).public, k.public)
-		if sinceRotation && p.known(k) != nil && p.isFresh(k, a) && p.onlyReadersWereGiven(k, a) {
+		// One whose op follows entries may be erased with them.
+		lasts := len(p.view.OutlineAt(p.indexOf(k), nil).After) == 0
+		if sinceRotation && lasts && p.known(k) != nil && p.isFresh(k, a) && p.onlyReadersWereGiven(k, a) {
 			reuse = k
 		}
 	}
@@ -63,6 +65,11 @@ func (p *pass) writerIdentity(line lineage) (Identity, error) {
 		identity = identity.salted(p.salts[last])
 	}
 	return identity, p.saltsErr
+}
+
+func (p *pass) indexOf(k *key) int {
+	index, _ := p.view.Index(k.defined[0].id)
+	return max(index, 0)
 }
 
 func (p *pass) ownWriterKeys(line lineage) (own []*key) {

@@ -14,8 +14,8 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/keys"
 	"github.com/kith/kith/internal/linknote"
+	"github.com/kith/kith/internal/role"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -135,7 +135,7 @@ func (t Teller) deed(op graph.OpInfo) string {
 		}
 		return fmt.Sprintf("vouched for %s in %s", Count(len(op.Ops), "op"), group)
 	case authop.Write:
-		if !keys.IsEntry(op.Action, op.Context) {
+		if !role.Of(op.Context).IsEntry() {
 			return "wrote a part of an entry to " + group
 		}
 		return "wrote to " + group

@@ -1,0 +1,15 @@
+package history
+
+const (
+	// MaxFollows bounds the entries of other documents that one entry follows.
+	MaxFollows = 8
+	// valuesPerOp is how many values of a context may hold a snapshot's list.
+	valuesPerOp = 28
+	// maxListOps bounds the ops that hold one list, which makes it at most 5 MB.
+	maxListOps = 256
+	// maxCandidates bounds the snapshots that are looked into at once. Each costs
+	// a pass over the log, and any writer can make them.
+	maxCandidates = 64
+	// maxRank bounds a rank that an author claims, so that none can overflow.
+	maxRank = 1 << 60
+)
