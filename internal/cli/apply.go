@@ -15,8 +15,8 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/cli/roster"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/textfile"
+	"github.com/kith/kith/internal/words"
 )
 
 // A rosterRun is one run of the apply command.

@@ -11,7 +11,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 // A pairQuestion is about one agent on one target.

@@ -11,8 +11,8 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/hint"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
 )
 
 var idInText = regexp.MustCompile(`did:key:z[1-9A-HJ-NP-Za-km-z]+|evm:0x[0-9a-fA-F]{40}`)

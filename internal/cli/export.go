@@ -14,8 +14,8 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
 )
 
 func newExportCommand(e *env) *cobra.Command {

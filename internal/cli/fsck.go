@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 	"github.com/kith/kith/store"
 )
 

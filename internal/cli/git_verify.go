@@ -14,8 +14,8 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/cli/gitsign"
 	"github.com/kith/kith/internal/cli/hint"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
 )
 
 // gitGroup finds the group that is named, or else the repository's.

@@ -9,8 +9,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/internal/words"
 )
 
 func newAddCommand(e *env) *cobra.Command {

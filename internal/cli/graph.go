@@ -17,8 +17,8 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/draw"
 	"github.com/kith/kith/internal/cli/hint"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
 )
 
 type graphFlags struct {

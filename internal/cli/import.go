@@ -14,7 +14,7 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 type importResult struct {

@@ -11,7 +11,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 const proofLimit = "A proof shows what was granted. It cannot show that no later removal exists: for that, sync and use 'kith check'."

@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
 )
 
 // prose writes indented sentences. It wraps them only at a terminal, so that

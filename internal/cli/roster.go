@@ -12,8 +12,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/linknote"
+	"github.com/kith/kith/internal/words"
 )
 
 type rosterEntry struct {

@@ -12,8 +12,8 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/home"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
 )
 
 type statusResult struct {

@@ -6,8 +6,8 @@ import (
 	"runtime"
 
 	"github.com/kith/kith/internal/cli/home"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
 )
 
 func (e *env) homeSection() statusSection {

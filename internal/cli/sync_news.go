@@ -6,7 +6,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 // watchSync returns what tells the user, after a sync, what it changed for them.

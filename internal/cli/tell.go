@@ -9,8 +9,8 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/internal/words"
 )
 
 // teller words a view with this user's names and time zone.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 // Authority draws who holds what: all that is above and below focus, or the

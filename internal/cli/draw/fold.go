@@ -8,7 +8,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 // hidden returns the neighbours on a branch that have no box.

@@ -8,7 +8,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 // Logs lists a group's logs.

@@ -8,8 +8,8 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/words"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/internal/words"
 )
 
 // A Source is a graph to draw. The diagrams made from it do not refer to it,

@@ -10,7 +10,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/draw"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 type historyView struct {

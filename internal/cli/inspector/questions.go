@@ -14,7 +14,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/draw"
-	"github.com/kith/kith/internal/cli/words"
+	"github.com/kith/kith/internal/words"
 )
 
 // A question is a request's parameters, with the moment that they are about.

@@ -15,7 +15,7 @@ import (
 	"github.com/kith/kith/internal/cli/scenario"
 )
 
-const scenarios = "../../../testvectors/scenarios"
+const scenarios = "../../testvectors/scenarios"
 
 // tellerOf plays a scenario, leaving out the ops that are not admitted.
 func tellerOf(t *testing.T, path string) Teller {
