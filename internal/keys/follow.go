@@ -125,7 +125,7 @@ func (p *pass) scan() {
 	p.view.Revised(&p.rollbacks, graph.Query{}) // The ring is about to depend on the ops up to here.
 	for ; p.scanned < p.view.Len(); p.scanned++ {
 		action := p.view.ActionAt(p.scanned)
-		if action.Log() == authop.AuthLog {
+		if erased := action == 0; !erased && action.Log() == authop.AuthLog {
 			p.lapsesKnown = false
 			p.noteAuthNews(p.scanned)
 		}
@@ -192,7 +192,8 @@ func (p *pass) follow() error {
 func (p *pass) loadKeyOps() error {
 	const opsPerLoad = 64
 	for len(p.unloaded) > 0 {
-		ops, err := p.source.Load(p.unloaded[:min(len(p.unloaded), opsPerLoad)])
+		some := p.unloaded[:min(len(p.unloaded), opsPerLoad)]
+		ops, err := p.source.Load(some)
 		if err != nil {
 			return err
 		}
@@ -201,7 +202,7 @@ func (p *pass) loadKeyOps() error {
 				p.mayOpenNow(k)
 			}
 		}
-		p.unloaded = p.unloaded[len(ops):]
+		p.unloaded = p.unloaded[len(some):] // Some may have been erased since they were scanned.
 	}
 	return nil
 }
