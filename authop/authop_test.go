@@ -139,6 +139,7 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		stored := Op{After: []ID{{1}}, Heads: []ID{{2}}}
 		storedErr := DecodeStored(&stored, data)
+		checkPlainAgainstLibrary(t, data)
 		op, err := Decode(data)
 		if err != nil {
 			return

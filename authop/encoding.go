@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/cborplain"
 )
 
 var (
@@ -51,12 +51,10 @@ type envelope struct {
 type byteString []byte
 
 func (s *byteString) UnmarshalCBOR(item []byte) error {
-	const majorType = 2
-	if item[0]>>5 != majorType {
+	r := cborplain.NewReader(item)
+	if *s = r.Bytes(); r.Failed() {
 		return errors.New("a field is not a byte string")
 	}
-	c := cursor{rest: item}
-	*s = slices.Clip(c.bytes())
 	return nil
 }
 
@@ -82,6 +80,13 @@ var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 // does not check the signature: call [Signed.Verify] or [VerifyAll]. The result
 // keeps data, which the caller must not change.
 func Decode(data []byte) (*Signed, error) {
+	if signed := decodePlain(data); signed != nil {
+		return signed, nil
+	}
+	return decodeAny(data)
+}
+
+func decodeAny(data []byte) (*Signed, error) {
 	if len(data) > MaxRemovalSize {
 		return nil, failure(ErrTooLarge, "%d bytes, and no op has over %d", len(data), MaxRemovalSize)
 	}

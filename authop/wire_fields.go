@@ -7,6 +7,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/internal/cborplain"
 )
 
 // An idList is measured before room is made for it: an id takes 32 bytes of
@@ -14,16 +15,11 @@ import (
 type idList []ID
 
 func (l *idList) UnmarshalCBOR(item []byte) error {
-	const majorType, encodedID = 4, 2 + len(ID{})
-	c := cursor{rest: item}
-	n := c.head()
-	if item[0]>>5 == majorType && uint64(len(c.rest)) == n*uint64(encodedID) {
-		c = cursor{rest: item}
-		if *l = c.ids(slices.Grow([]ID(nil), int(n))); !c.lost {
-			return nil
-		}
+	r := cborplain.NewReader(item)
+	if *l = readIDs(&r, nil); r.Failed() {
+		return errors.New("a list of ids holds something else")
 	}
-	return errors.New("a list of ids holds something else")
+	return nil
 }
 
 type wireCaveat struct {
