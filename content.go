@@ -11,6 +11,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/parallel"
 )
 
 // The reasons that a [*ContentError] gives. Test for them with errors.Is.
@@ -196,15 +197,21 @@ func (r *Replica) decrypt(ctx context.Context, ops []*authop.Signed) ([]decrypte
 	var needsUpkeep bool
 	err := r.withRing(ctx, func(ring *keys.Ring, logs keys.Logs) error {
 		now := r.clock().Unix()
+		var last *decrypted // that has a cipher, which most entries share with their neighbours
 		for i, op := range ops {
 			d := &results[i]
 			if d.err == nil {
 				d.err = d.envelope.CheckParts(logs.View(), op.ID)
 			}
-			if d.err == nil {
-				if d.cipher, d.err = ring.Decrypter(logs, d.envelope, now); d.err != nil && !isAboutContent(d.err) {
-					return d.err
-				}
+			if d.err != nil {
+				continue
+			}
+			if last != nil && d.envelope.SameKey(last.envelope) {
+				d.cipher = last.cipher
+			} else if d.cipher, d.err = ring.Decrypter(logs, d.envelope, now); d.err == nil {
+				last = d
+			} else if !isAboutContent(d.err) {
+				return d.err
 			}
 		}
 		needsUpkeep = ring.NeedsUpkeep()
@@ -213,15 +220,19 @@ func (r *Replica) decrypt(ctx context.Context, ops []*authop.Signed) ([]decrypte
 	if err != nil {
 		return nil, err
 	}
-	for i, op := range ops {
+	size := 0
+	for _, op := range ops {
+		size += len(op.Bytes)
+	}
+	parallel.For(len(ops), opsPerStep(len(ops), size), func(i int) {
 		d := &results[i]
 		if d.err == nil {
 			d.plaintext, d.err = d.cipher.Decrypt(d.envelope)
 		}
 		if d.err != nil {
-			d.err = &ContentError{op.ID, op.Author, d.err}
+			d.err = &ContentError{ops[i].ID, ops[i].Author, d.err}
 		}
-	}
+	})
 	if needsUpkeep {
 		if err := r.update(ctx, func(t *transaction) error { return (&Batch{t, r.signer}).tendKeys() }); err != nil {
 			r.logger.Warn("cannot ask for a key to be sealed again", "error", err)

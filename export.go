@@ -10,6 +10,7 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/bitset"
 	"github.com/kith/kith/internal/history"
+	"github.com/kith/kith/internal/parallel"
 	"github.com/kith/kith/internal/share"
 )
 
@@ -197,16 +198,27 @@ func (r *Replica) decodeAt(ctx context.Context, indexes []int) ([]*authop.Signed
 	if err != nil {
 		return nil, err
 	}
-	ops := make([]*authop.Signed, len(encoded))
-	for i, data := range encoded {
+	size := 0
+	for _, data := range encoded {
 		if data == nil {
 			return nil, errErased
 		}
-		if ops[i], err = authop.Decode(data); err != nil {
+		size += len(data)
+	}
+	ops, failures := make([]*authop.Signed, len(encoded)), make([]error, len(encoded))
+	parallel.For(len(encoded), opsPerStep(len(encoded), size), func(i int) { ops[i], failures[i] = authop.Decode(encoded[i]) })
+	for i, err := range failures {
+		if err != nil {
 			return nil, fmt.Errorf("%w: op %d: %w", ErrBadLog, indexes[i]+1, err)
 		}
 	}
 	return ops, nil
+}
+
+// opsPerStep returns how many of some ops, of a total size, make it worth waking another core.
+func opsPerStep(ops, size int) int {
+	const bytesPerStep = 64 << 10
+	return max(ops*bytesPerStep/max(size, 1), 1)
 }
 
 // For limits a bundle to what sync would send the agent: all that it may pull,

@@ -1,6 +1,7 @@
 package keys
 
 import (
+	"bytes"
 	"crypto/cipher"
 	"crypto/rand"
 	"errors"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/cborplain"
 	"github.com/kith/kith/internal/role"
 )
 
@@ -29,24 +31,52 @@ type contentPayload struct {
 	Ciphertext []byte
 }
 
-func decodeContent(data []byte) (*contentPayload, error) {
-	payload := new(contentPayload)
-	err := decode(data, payload)
+// decode leaves the fields pointing into data. It is written out by hand, as is
+// associatedData, because reflection would cost more than decrypting a short entry.
+func (c *contentPayload) decode(data []byte) error {
+	err := checkVersion(data)
 	if errors.Is(err, authop.ErrNewerVersion) {
-		return nil, err
+		return err
 	}
-	if err != nil || !isHash(payload.Key) || len(payload.Nonce) != chacha20poly1305.NonceSizeX ||
-		len(payload.Parts) > MaxParts || !all(payload.Parts, isHash) {
-		return nil, fmt.Errorf("%w: %w", ErrBadContent, errMalformed)
+	const fields = 5
+	r := cborplain.NewReader(data)
+	r.ArrayOf(fields)
+	c.Version, c.Key = uint8(r.Uint(formatVersion)), r.Bytes()
+	parts := r.Array(hashSize)
+	for range min(parts, MaxParts) {
+		c.Parts = append(c.Parts, r.Bytes())
 	}
-	return payload, nil
+	c.Nonce, c.Ciphertext = r.Bytes(), r.Bytes()
+	if err != nil || !r.Canonical() || !isHash(c.Key) || parts > MaxParts || !all(c.Parts, isHash) || len(c.Nonce) != chacha20poly1305.NonceSizeX {
+		return fmt.Errorf("%w: %w", ErrBadContent, errMalformed)
+	}
+	return nil
 }
 
 // associatedData ties a ciphertext to its op, so that nobody can sign it again
 // as their own or move it to another place.
 func (c *contentPayload) associatedData(op *authop.Op) []byte {
-	after := slices.Compact(slices.SortedFunc(slices.Values(op.After), authop.ID.Compare))
-	return encode([]any{c.Version, op.Action, op.Group.Bytes(), op.Author.Bytes(), idBytes(after), role.Of(op.Context) == role.Part, c.Key, c.Parts})
+	const fields, usualSize = 8, 192
+	after := op.After
+	if len(after) > 1 {
+		after = slices.Compact(slices.SortedFunc(slices.Values(after), authop.ID.Compare))
+	}
+	data := cborplain.AppendArray(make([]byte, 0, usualSize), fields)
+	data = cborplain.AppendUint(data, uint64(c.Version))
+	data = cborplain.AppendUint(data, uint64(op.Action))
+	data = cborplain.AppendBytes(data, op.Group.Bytes())
+	data = cborplain.AppendBytes(data, op.Author.Bytes())
+	data = cborplain.AppendArray(data, len(after))
+	for i := range after {
+		data = cborplain.AppendBytes(data, after[i][:])
+	}
+	data = cborplain.AppendBool(data, role.Of(op.Context) == role.Part)
+	data = cborplain.AppendBytes(data, c.Key)
+	data = cborplain.AppendArray(data, len(c.Parts))
+	for _, part := range c.Parts {
+		data = cborplain.AppendBytes(data, part)
+	}
+	return data
 }
 
 func idBytes(ids []authop.ID) [][]byte {
@@ -67,6 +97,13 @@ type Cipher struct {
 func newCipher(id keyID, s secret) *Cipher {
 	symmetric := derive(labelContentKey, s[:], []byte(id))
 	return &Cipher{id, must(chacha20poly1305.NewX(symmetric[:]))}
+}
+
+func (p *pair) cipherFor(id keyID) *Cipher {
+	if p.cipher == nil {
+		p.cipher = newCipher(id, p.secret)
+	}
+	return p.cipher
 }
 
 // Encrypt returns the payload for an op whose action, group, author,
@@ -90,18 +127,17 @@ type Envelope struct {
 	Parts []authop.ID
 
 	op      *authop.Op
-	payload *contentPayload
+	payload contentPayload
 }
 
 // ParseWrite reads the payload of a write. It keeps op.
 func ParseWrite(op *authop.Op) (*Envelope, error) {
-	payload, err := decodeContent(op.Payload)
-	if err != nil {
+	envelope := &Envelope{op: op}
+	if err := envelope.payload.decode(op.Payload); err != nil {
 		return nil, err
 	}
-	envelope := &Envelope{op: op, payload: payload}
-	seen := make(map[authop.ID]bool, len(payload.Parts))
-	for _, part := range payload.Parts {
+	seen := map[authop.ID]bool{}
+	for _, part := range envelope.payload.Parts {
 		id := authop.ID(part)
 		// A repeated part would let one small op stand for gigabytes.
 		if kind := role.Of(op.Context); seen[id] || op.Action != authop.Write || !kind.IsEntry() && kind != role.Snapshot {
@@ -111,6 +147,11 @@ func ParseWrite(op *authop.Op) (*Envelope, error) {
 		envelope.Parts = append(envelope.Parts, id)
 	}
 	return envelope, nil
+}
+
+// SameKey reports whether [Ring.Decrypter] would give the same answer for both envelopes.
+func (e *Envelope) SameKey(other *Envelope) bool {
+	return e.op.Group == other.op.Group && bytes.Equal(e.payload.Key, other.payload.Key)
 }
 
 // CheckParts reports an error unless each part was written as one, by the same

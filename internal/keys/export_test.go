@@ -252,3 +252,8 @@ func SealsClassically(op *authop.Signed) bool {
 
 // KeyOf returns the id of the key that a write names.
 func KeyOf(write *authop.Signed) string { return string(must(decodeContent(write.Payload)).Key) }
+
+func decodeContent(data []byte) (*contentPayload, error) {
+	payload := new(contentPayload)
+	return payload, payload.decode(data)
+}

@@ -160,7 +160,7 @@ func (p *pass) cipher(e *Envelope) (*Cipher, error) {
 		return nil, errForeignKey
 	}
 	if found := p.open(k); found != nil {
-		return newCipher(k.id, found.secret), nil
+		return found.cipherFor(k.id), nil
 	}
 	if p.saltsErr != nil {
 		return nil, p.saltsErr

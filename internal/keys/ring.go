@@ -78,7 +78,7 @@ func (p *pass) encrypter(doc agent.ID) (*Cipher, error) {
 	if err != nil {
 		return nil, err
 	}
-	cipher := newCipher(k.id, p.secrets[k.id].secret)
+	cipher := p.secrets[k.id].cipherFor(k.id)
 	p.ciphers[doc] = stamped[*Cipher]{p.stamp(doc), cipher}
 	return cipher, nil
 }

@@ -61,12 +61,13 @@ type pair struct {
 	secret  secret
 	private hpke.PrivateKey
 	public  []byte
+	cipher  *Cipher // of a content or writer key, once it has been needed
 }
 
 func newPair(suite authop.Suite, s secret) *pair {
 	raw := derive(labelPrivate, s[:])
 	private := must(suites[suite].kem.NewPrivateKey(raw[:]))
-	return &pair{s, private, private.PublicKey().Bytes()}
+	return &pair{secret: s, private: private, public: private.PublicKey().Bytes()}
 }
 
 // derivedPair returns the X25519 key that goes with an Ed25519 seed. It is only

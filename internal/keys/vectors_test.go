@@ -14,6 +14,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/internal/role"
 )
 
 var update = flag.Bool("update", false, "write testvectors/keys anew")
@@ -247,8 +248,10 @@ func FuzzContentPayload(f *testing.F) {
 	for _, c := range v.Writes {
 		f.Add([]byte(c.Payload))
 	}
+	f.Add(encode(&contentPayload{Version: formatVersion, Key: filled(1), Parts: [][]byte{filled(2), filled(3)}, Nonce: filled(4)[:24]}))
 	good, cipher := v.Writes[0], newCipher(keyID(v.Keys["content"].ID), secret(v.Keys["content"].Secret))
 	f.Fuzz(func(t *testing.T, data []byte) {
+		checkContentAgainstLibrary(t, data, &authop.Op{Action: authop.Write, Group: v.Document, Author: good.Author, After: good.After, Context: role.Part.Context()})
 		envelope, err := ParseWrite(&authop.Op{Action: authop.Write, Group: v.Document, Author: good.Author, After: good.After, Payload: data})
 		if err == nil {
 			_, err = cipher.Decrypt(envelope)
@@ -257,4 +260,18 @@ func FuzzContentPayload(f *testing.F) {
 			t.Fatalf("got %v", err)
 		}
 	})
+}
+
+// checkContentAgainstLibrary holds what is written by hand to the CBOR library's answers. The op is a part.
+func checkContentAgainstLibrary(t *testing.T, data []byte, op *authop.Op) {
+	var want contentPayload
+	valid := decode(data, &want) == nil && isHash(want.Key) && len(want.Nonce) == 24 && len(want.Parts) <= MaxParts && all(want.Parts, isHash)
+	got, err := decodeContent(data)
+	if valid != (err == nil) {
+		t.Fatalf("got %v, and the library takes it for valid: %t", err, valid)
+	}
+	associated := encode([]any{want.Version, op.Action, op.Group.Bytes(), op.Author.Bytes(), idBytes(op.After), true, want.Key, want.Parts})
+	if valid && (!bytes.Equal(encode(got), data) || !bytes.Equal(got.associatedData(op), associated)) {
+		t.Fatalf("got %+v, and the library %+v", got, want)
+	}
 }

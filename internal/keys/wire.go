@@ -103,17 +103,25 @@ func (k *wireKey) id(group, maker agent.ID) keyID {
 
 func encode(value any) []byte { return must(encoder.Marshal(value)) }
 
-// decode refuses all but the canonical encoding of this version.
-func decode(data []byte, into any) error {
-	if len(data) < 2 || len(data) > authop.MaxSize {
+// checkVersion looks at the start that all versions share: a short array whose first item is the version.
+func checkVersion(data []byte) error {
+	switch {
+	case len(data) < 2 || len(data) > authop.MaxSize:
+		return errMalformed
+	case data[0]>>5 == 4 && data[1] > formatVersion && data[1] < 24:
+		return fmt.Errorf("%w: payload version %d", authop.ErrNewerVersion, data[1])
+	case data[1] != formatVersion:
 		return errMalformed
 	}
-	// Every version starts as a short array whose first item is the version.
-	if data[0]>>5 == 4 && data[1] > formatVersion && data[1] < 24 {
-		return fmt.Errorf("%w: payload version %d", authop.ErrNewerVersion, data[1])
+	return nil
+}
+
+// decode refuses all but the canonical encoding of this version.
+func decode(data []byte, into any) error {
+	if err := checkVersion(data); err != nil {
+		return err
 	}
-	if !cborshape.Fits(data, into, minItemSize) || decoder.Unmarshal(data, into) != nil ||
-		data[1] != formatVersion || !bytes.Equal(encode(into), data) {
+	if !cborshape.Fits(data, into, minItemSize) || decoder.Unmarshal(data, into) != nil || !bytes.Equal(encode(into), data) {
 		return errMalformed
 	}
 	return nil
