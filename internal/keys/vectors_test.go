@@ -38,6 +38,11 @@ type keyVector struct {
 	ID         hexBytes `json:"id"`
 }
 
+func vectorOf(wire wireKey, p *pair, group, maker agent.ID) keyVector {
+	private := derive(labelPrivate, p.secret[:])
+	return keyVector{wire.Kind, wire.Generation, wire.Epoch, p.secret[:], private[:], wire.Public, []byte(wire.id(group, maker))}
+}
+
 type sealVector struct {
 	Name    string   `json:"name"`
 	To      string   `json:"to"`
@@ -88,9 +93,8 @@ func makeVectors(suite authop.Suite) suiteVectors {
 	identity := NewIdentity(signer, nil)
 	v := suiteVectors{Suite: uint8(suite), Seed: filled(1), Agent: signer.ID(), Document: doc, Keys: map[string]keyVector{}}
 	describe := func(name string, wire wireKey, p *pair) keyID {
-		id, private := wire.id(doc, signer.ID()), derive(labelPrivate, p.secret[:])
-		v.Keys[name] = keyVector{wire.Kind, wire.Generation, wire.Epoch, p.secret[:], private[:], wire.Public, []byte(id)}
-		return id
+		v.Keys[name] = vectorOf(wire, p, doc, signer.ID())
+		return keyID(v.Keys[name].ID)
 	}
 	deviceWire, devicePair := identity.deviceKey(suite, 7)
 	deviceID := describe("device", deviceWire, devicePair)
