@@ -10,12 +10,14 @@ import (
 	"github.com/kith/kith/graph"
 )
 
-// An op waits for the auth heads of its own group, but not for those of the
-// groups below it. A replica that had a key without a removal in a subgroup would
-// think the removed agent had been overlooked, and seal the key to it. So the op
-// that defines a top key cites such removals, and a replica that lacks one does
-// not share the key. The same goes for a rotation, and for the grants by which a
-// replica learns that either concerns it.
+// This file keeps a replica that is behind from giving keys away.
+//
+// An op waits for the auth heads of its own group, but not for those of the groups
+// below it. Say that Carol is removed from a team, and one of its documents gets a new
+// key. A replica that had the key without the removal would think that Carol had been
+// overlooked, and seal the key to her. So the op that defines a top key cites such
+// removals, and a replica that lacks one does not share the key. It also cites rotations,
+// and the grants that bring a subgroup or a rotated device into the audience.
 
 // A cite names an op of a group or, by a number in place of the op's id, a
 // generation of an agent's keys.
@@ -34,7 +36,8 @@ func citeRotation(id agent.ID, generation uint64) cite {
 	return c
 }
 
-// knows also checks the group, which decides whom a missing op concerns.
+// knows reports whether what is cited has arrived. An op that is cited under the wrong
+// group never has, or a liar could make a missing removal seem to concern nobody.
 func (p *pass) knows(c cite) bool {
 	if generation := binary.BigEndian.Uint64(c.op[generationOffset:]); c == citeRotation(c.group, generation) {
 		return p.generation(c.group) >= generation
@@ -47,8 +50,9 @@ func (p *pass) knows(c cite) bool {
 	return group == c.group
 }
 
-// walkCites visits what an op cites, directly or through the key ops that it
-// cites and may enter, until visit returns false. It reports whether it got to the end.
+// walkCites visits what an op cites, and what the key ops among those cite in turn,
+// leaving out the citations of any op for which enter returns false. It stops if visit
+// returns false, and reports whether it got to the end.
 func (p *pass) walkCites(op *keyOp, enter func(*keyOp) bool, visit func(cite) bool) bool {
 	seen := map[cite]bool{}
 	for queue := []*keyOp{op}; len(queue) > 0; queue = queue[1:] {
@@ -73,8 +77,8 @@ func (p *pass) walkCites(op *keyOp, enter func(*keyOp) bool, visit func(cite) bo
 
 func mayCiteUnknown(op *keyOp) bool { return !op.citedAllKnown }
 
-// knowsAllCited reports whether everything that an op cites is known. Only such
-// keys are written with or built on, so a false citation harms its author alone.
+// knowsAllCited reports whether everything that an op cites is known. Only then are its
+// keys written with or sealed to, so a false citation harms nobody but its author.
 func (p *pass) knowsAllCited(op *keyOp) bool {
 	op.citedAllKnown = op.citedAllKnown || p.walkCites(op, mayCiteUnknown, p.knows)
 	return op.citedAllKnown
@@ -111,10 +115,11 @@ func (p *pass) knowsWhatMakerKnew(k *key, a *audience) bool {
 	})
 }
 
-// mustWaitForGap reports whether an unasked pass must leave an audience's keys alone,
-// because a lock shows that an op of one of its groups has yet to arrive.
+// mustWaitForGap reports whether to put off sharing an audience's keys. A lock shows that
+// an op of one of its groups has yet to arrive, and that op may be a removal. What the user
+// does is never put off, so this holds only for upkeep after a sync.
 func (p *pass) mustWaitForGap(a *audience) bool {
-	if !p.unasked {
+	if !p.afterSync {
 		return false
 	}
 	if p.gaps == nil {

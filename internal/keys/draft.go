@@ -50,6 +50,7 @@ func (d *draft) flush() {
 	payload := encode(&d.payload)
 	var id authop.ID
 	id, d.err = d.writer.Append(d.op, func(*authop.Op) []byte { return payload })
+	// The key may be defined in a later op, which takes over the citations so far by citing this one.
 	next := keyPayload{}
 	if len(d.payload.Cites) > 0 {
 		next.Cites = []wireCite{{Group: d.op.Group.Bytes(), Op: id[:]}}
@@ -68,7 +69,7 @@ func (d *draft) finish() error {
 	// A key that was made here is sound, which saves testing it with a seal.
 	for _, id := range d.defined {
 		if k := d.keys[id]; k != nil {
-			k.tested, k.sealable = true, true
+			k.publicTested, k.publicIsUsable = true, true
 		}
 	}
 	return nil
@@ -118,7 +119,7 @@ func (d *draft) makeSeals() error {
 	return cmp.Or(failures...)
 }
 
-// define adds a key. What it returns stands in for the key until finish.
+// define adds a key. It returns a copy to seal to, since the index has the key only after finish.
 func (d *draft) define(wire wireKey, made *pair, recipients []*key) *key {
 	k := &key{id: wire.id(d.op.Group, d.op.Author), kind: wire.Kind, suite: wire.Suite, public: wire.Public}
 	d.reserve(2*referenceSize + len(wire.Public) + sealsSize(k.suite, len(recipients)))
@@ -136,9 +137,12 @@ func (d *draft) share(k *key, opened *pair, recipients []*key) {
 	}
 }
 
-// pack puts inner keys over the given ones until few enough are left for a top
-// key. It joins the lowest first, which keeps the tree as flat as it was. With
-// fullOnly it joins only whole sets of siblings, like the carries of a counter.
+// pack puts new inner keys over the given ones, and returns those that are then on top:
+// few enough to seal a top key to. It joins the lowest first, which keeps the tree flat.
+//
+// With fullOnly it joins keys only four of one height at a time, and returns the rest as
+// they are. That is how a tree grows by single members: the fourth newcomer makes an inner
+// key of height 1, the sixteenth one of height 2 as well, and the others none.
 func (d *draft) pack(keys []*key, fullOnly bool) []*key {
 	keys = slices.Clone(keys)
 	slices.SortStableFunc(keys, func(a, b *key) int { return a.height - b.height })

@@ -92,8 +92,8 @@ type pass struct {
 	identities []Identity
 	// triedInVain has the keys that those cannot open. It is the ring's unopenable unless some are borrowed.
 	triedInVain map[*key]bool
-	// unasked says that no change by the user led to this pass.
-	unasked bool
+	// afterSync says that ops from others led to this pass, and no change by the user.
+	afterSync bool
 
 	salts    map[uint64]Salt // see ownSalts
 	saltsErr error

@@ -14,12 +14,13 @@ import (
 type Identity struct {
 	id   agent.ID
 	seed func() []byte // a closure, so that no formatting verb prints it; nil if unknown
-	// hasKeyFromID says that seed is the agent's Ed25519 seed.
+	// hasKeyFromID says that seed is the agent's Ed25519 seed. Others can then seal to
+	// the agent by its id alone, and it need publish nothing until it rotates.
 	hasKeyFromID bool
 	// seedIsScalar says that seed is the scalar behind the agent's id, which a quantum
 	// computer could find. An Ed25519 seed is hashed on its way to the curve.
 	seedIsScalar bool
-	salt         Salt // that went into seed, if any did
+	salt         Salt // the one that went into seed, if any did
 }
 
 // canHave reports whether the identity can have keys of a suite.

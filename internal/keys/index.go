@@ -8,8 +8,8 @@ import (
 	"github.com/kith/kith/authop"
 )
 
-// A key is a node of the key graph. Its kind is zero while it has been named
-// but its definition has not been seen.
+// A key is a node of the key graph, whose edges are seals. It holds only what is
+// public; the secrets that this device has opened are in [Ring.secrets].
 type key struct {
 	id         keyID
 	kind       kind
@@ -21,19 +21,21 @@ type key struct {
 	public     []byte
 
 	// defined lists the ops that define it: several for a device key that is
-	// published in several groups, and none for a derived one.
+	// published in several groups, and none for one that follows from an id.
 	defined []*keyOp
-	seals   []*seal // of its secret, to other keys
-	opens   []*seal // of other keys' secrets, to it
+	seals   []*seal // of its secret, to the keys below it
+	opens   []*seal // of the secrets of the keys above it, to it
 
-	// size and height describe the tree below it. They guide choices alone.
+	// size is about how many leaves lie below it, and height how many levels of inner
+	// keys. They only help to keep trees small and flat, so a liar gains nothing by them.
 	size, height int
 
 	// topSeals has those of the first topSealsSeen seals that [pass.subtreeTops] may still need.
 	topSeals     []*seal
 	topSealsSeen int
 
-	tested, sealable bool // see canBeSealedTo
+	// publicTested says that canBeSealedTo has been asked, and publicIsUsable what it said.
+	publicTested, publicIsUsable bool
 }
 
 // A seal is one key's secret, encrypted to another.
@@ -41,9 +43,9 @@ type seal struct {
 	key, to *key
 	op      *keyOp
 	sealed  []byte
-	isShare bool   // not part of the key's definition
+	isShare bool   // it was added later, and is not part of the key's definition
 	belief  belief // about a share
-	failed  bool   // this device tried it and it failed
+	failed  bool   // this device has tried it, and it did not open
 }
 
 // A keyOp is what is remembered of an op with a key payload.
@@ -56,7 +58,8 @@ type keyOp struct {
 	citedAllKnown bool
 }
 
-// isTop reports whether the key stands for an audience, and may be shared later.
+// isTop reports whether it is a member, content or writer key. Such a key is meant for
+// a whole audience, and so is sealed to more as that grows. Other keys never are.
 func (k *key) isTop() bool { return k.kind >= memberKey }
 
 // A device is an agent that has published keys.
@@ -65,6 +68,7 @@ type device struct {
 	current    [len(suites)][]*key // of that generation
 }
 
+// A request is an agent's plea to be given a key again, by someone other than the blamed.
 type request struct {
 	key    *key
 	asker  agent.ID
@@ -73,7 +77,7 @@ type request struct {
 
 // A keyLog is what one group's ops with key payloads have added.
 type keyLog struct {
-	// version is the number of key payloads, in any log, up to this one's last.
+	// version is how many key payloads the index had, in all logs, when this log last got one.
 	version  int
 	requests []request
 	names    []*authop.Signed
@@ -250,6 +254,7 @@ func (x *index) addDevice(k *key) {
 
 func (x *index) addSeals(k *key, wires []wireSeal, op *keyOp, isShare bool) {
 	const maxSize = 1 << 29
+	// Other groups' keys may be sealed to this one, unless it only encrypts content.
 	if k.kind == memberKey || len(k.opens) > 0 && k.lineage().kind != contentKey {
 		x.sharedVersion++
 	}
@@ -269,6 +274,7 @@ func (x *index) addSeals(k *key, wires []wireSeal, op *keyOp, isShare bool) {
 	}
 }
 
+// generation is 0 for an agent that has never rotated.
 func (x *index) generation(id agent.ID) uint64 {
 	if d := x.devices[id]; d != nil {
 		return d.generation
@@ -276,7 +282,7 @@ func (x *index) generation(id agent.ID) uint64 {
 	return 0
 }
 
-// appendDeviceKeys appends the device keys by which an agent is to be reached.
+// appendDeviceKeys appends the current keys of an agent, which others must seal to.
 func (x *index) appendDeviceKeys(leaves []*key, id agent.ID, suite authop.Suite) []*key {
 	d := x.devices[id]
 	if d != nil {
@@ -292,17 +298,17 @@ func (x *index) appendDeviceKeys(leaves []*key, id agent.ID, suite authop.Suite)
 // the curve, and a published key may be of small order or badly encoded. It must be
 // asked before sealing, since it also works out the public half that goes with an id.
 func (k *key) canBeSealedTo() bool {
-	if !k.tested {
-		k.tested = true
+	if !k.publicTested {
+		k.publicTested = true
 		if len(k.id) != hashSize {
 			k.public = derivedPublic(k.maker)
-			k.sealable = k.public != nil
+			k.publicIsUsable = k.public != nil
 		} else {
 			_, err := sealSecret(k.suite, k.public, nil, secret{})
-			k.sealable = err == nil
+			k.publicIsUsable = err == nil
 		}
 	}
-	return k.sealable
+	return k.publicIsUsable
 }
 
 // sealable drops from a list the keys that cannot be sealed to.

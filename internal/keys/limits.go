@@ -29,8 +29,9 @@ const (
 	// payloadTarget is where a payload is ended and another begun. It leaves
 	// room for the rest of an op and keeps every list under maxElements.
 	payloadTarget = 512 << 10
-	// recentPayloads bounds the logs whose newest keys upkeep opens on trial, so
-	// that a new process does not open a key for every document.
+	// recentPayloads says which logs count as recent: those with one of the last so many
+	// key payloads. Upkeep tests only their keys for bad seals, so that a new process does
+	// not open a key for every document.
 	recentPayloads = 256
 	// maxCachedAgents bounds the memory of remembered audiences.
 	maxCachedAgents = 1 << 18
@@ -39,6 +40,7 @@ const (
 	// minBacklog is how many changes even the smallest audience catches up with, rather
 	// than being built again.
 	minBacklog = 256
-	// maxPlainGroups and maxPlainSeals bound the work of plainlyReachesAll.
+	// maxPlainGroups bounds the groups that plainlyReachesAll leaves to their member keys,
+	// since it asks each about each reader, and maxPlainSeals the seals that it follows.
 	maxPlainGroups, maxPlainSeals = 8, 64
 )

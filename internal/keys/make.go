@@ -30,8 +30,8 @@ func (p *pass) cleanKey(line lineage, a *audience, test func(*key) bool) *key {
 	return nil
 }
 
-// makeKey adds a key to a lineage, for all of the audience, and chains to it the
-// earlier keys that this device can open.
+// makeKey adds a key to a lineage, for all of the audience. It seals the earlier
+// keys to the new one, as far as this device can open them.
 func (p *pass) makeKey(line lineage, a *audience) (*key, error) {
 	d := p.newDraft(line.group, p.author(a))
 	cover := p.coverAll(line, a)
@@ -66,7 +66,8 @@ func (p *pass) renewMemberKey(line lineage) error {
 }
 
 // renewBelow gives a clean member key to each of an audience's other groups that
-// this device is a member of. The smaller come first, to serve the larger.
+// this device is a member of. The smaller come first, so that the key of a company can
+// be sealed to the new key of a team within it.
 func (p *pass) renewBelow(a *audience, line lineage) error {
 	if a.has(anyone().id) {
 		return nil

@@ -7,7 +7,7 @@ import (
 	"github.com/kith/kith/agent"
 )
 
-// known returns a key's pair if that takes no unsealing.
+// known returns a key's pair if this device has opened it before, or can derive it.
 func (p *pass) known(k *key) *pair {
 	if found := p.secrets[k.id]; found != nil || k.kind != deviceKey && k.kind != writerKey {
 		return found
@@ -63,8 +63,8 @@ func (p *pass) open(k *key) *pair {
 			}
 		}
 	}
-	// Opening all that lies between costs little more than one path would, and
-	// it means that a long history is walked once.
+	// Find the known keys below k, and open everything between those and k. That costs
+	// little more than one path would, and then a long history need be walked only once.
 	below := map[*key]bool{k: true}
 	var ready []*key
 	for queue := []*key{k}; len(queue) > 0; queue = queue[1:] {
@@ -111,7 +111,7 @@ func (p *pass) mayOpenNow(start *key) {
 	}
 }
 
-// A diagnosis says why a key that does not open should have.
+// A diagnosis says what keeps this device from opening a key that is meant for it.
 type diagnosis struct {
 	failed []*seal
 	// lacksDefinition says that it is sealed to a key whose definition is not here.
@@ -134,8 +134,8 @@ func (p *pass) diagnose(k *key) (d diagnosis) {
 	return d
 }
 
-// isBroken reports whether a key is said to reach this device and does not. Nothing
-// is sealed to such a key, or its maker might be the only one who could open that.
+// isBroken reports whether a key is said to reach this device, by a seal that does not
+// open. Nothing is sealed to such a key, since it may open for nobody but its maker.
 func (p *pass) isBroken(k *key) bool {
 	return p.open(k) == nil && p.someSealFailed && len(p.diagnose(k).failed) > 0
 }

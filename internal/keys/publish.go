@@ -15,7 +15,8 @@ import (
 func (p *pass) publish(identity Identity, target agent.ID, suite authop.Suite) error {
 	generation := p.generation(identity.id)
 	if !identity.canHave(suite) && generation > 0 {
-		suite = authop.X25519 // Readers wait to hear of a rotation that a key cites.
+		// It cannot read here, but keys cite its rotation, and readers wait until they have seen it.
+		suite = authop.X25519
 	}
 	if !identity.canHave(suite) || identity.id == anyone().id ||
 		identity.hasKeyFromID && suite == authop.X25519 && generation == 0 || !p.mayRead(target, identity.id) {
@@ -25,8 +26,8 @@ func (p *pass) publish(identity Identity, target agent.ID, suite authop.Suite) e
 	if err != nil {
 		return nil // Its route is too long to sign on, so it cannot publish.
 	}
-	// The nearest group serves all that lies above it, but a scoped grant gives no
-	// right to sign there.
+	// Whoever may pull the target may pull every group on the route. The one nearest to
+	// the identity serves the most documents, but a scoped grant gives no right to sign there.
 	places := []agent.ID{target}
 	for _, id := range route.Route {
 		if grant, _ := p.view.Op(id); grant.Subject != identity.id {
@@ -98,8 +99,8 @@ func (r *Ring) Rotate(w Writer, now int64) error {
 	if last == math.MaxUint64 {
 		return errors.New("this device has published its last possible key: remove it and add a new one")
 	}
-	// With the time in it, a copy of the device that has not heard of an earlier
-	// rotation still retires that one's key.
+	// A device that was restored from a backup may not have heard of its last rotation.
+	// Taking the time as the generation retires that rotation's key all the same.
 	generation := max(last+1, uint64(max(now, 0)))
 	rotated, err := p.drawSalt(generation)
 	if err != nil {

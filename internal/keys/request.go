@@ -6,8 +6,9 @@ import (
 	"github.com/kith/kith/agent"
 )
 
-// shouldRequest reports whether other readers think this device has a key that
-// it lacks, and it has not yet told them all that it knows.
+// shouldRequest reports whether to ask for a key that does not open. Readers share a
+// key by themselves with whoever they see to lack it, so asking is for when they cannot
+// see that. A device asks a second time only if it has found someone else to blame.
 func (p *pass) shouldRequest(k *key, d diagnosis) bool {
 	// Nobody shares a key unasked with a reader whom its maker took for expired.
 	// By asking, the reader says that its own clock disagrees too.
@@ -23,8 +24,7 @@ func (p *pass) shouldRequest(k *key, d diagnosis) bool {
 }
 
 // requestKeys asks for the keys of a lineage that should open and do not. It
-// tries any that reading found wanting and, if the log has changed lately, the
-// newest ones.
+// tries any that reading has needed and, if the log has changed lately, the newest ones.
 func (p *pass) requestKeys(line lineage) error {
 	var tried []*key
 	if len(p.ops)-p.log(line.group).version < recentPayloads {

@@ -41,8 +41,9 @@ var suites = [...]struct {
 	authop.XWing:  {hpke.MLKEM768X25519(), 1216, 1120 + secretSize + tagSize},
 }
 
-// A secret is what is sealed. The private key is its hash, so that the public
-// half fits one secret alone and all readers decrypt alike.
+// A secret is what is sealed. The private key is its hash. Several X25519 private keys
+// have the same public half, so otherwise a key's maker could give two readers different
+// secrets that both pass the check, and they would decrypt an entry differently.
 type secret [secretSize]byte
 
 // newSecret is a variable so that tests can learn what a maker once knew.

@@ -12,8 +12,8 @@ import (
 )
 
 // Tend does what the ops that have come since its last call ask of this device.
-// It publishes its keys, replaces the member keys that its own removals spoiled,
-// seals keys to readers who lack them, and asks for those that do not open.
+// It publishes its keys, replaces the member keys of the groups where it has removed
+// someone, seals keys to readers who lack them, and asks for those that do not open.
 //
 // Borrowed identities, such as an invitation's key or a recovery key, help to
 // open keys during this call alone. The writer must be able to sign for them.
@@ -21,7 +21,7 @@ import (
 // Where no group guards content, it loads nothing and adds nothing.
 func (r *Ring) Tend(w Writer, now int64, borrowed ...Identity) error {
 	p := r.begin(w, now, borrowed)
-	p.unasked = true
+	p.afterSync = true
 	return p.tendFrom(p.tended)
 }
 
@@ -69,7 +69,7 @@ func (p *pass) tendGroups(groups []agent.ID, mustRenew map[agent.ID]bool) error 
 	for _, kind := range []kind{memberKey, contentKey} {
 		for _, group := range groups {
 			for suite := range authop.Suite(len(suites)) {
-				// A reader can be too far down to sign, which must not stop the rest.
+				// A reader's route can be too long to sign with, which must not stop the rest.
 				if err := p.tendLineage(lineage{group, kind, suite}, mustRenew[group]); err != nil && !errors.Is(err, graph.ErrDenied) {
 					return err
 				}
@@ -97,8 +97,10 @@ func (p *pass) tendLineage(line lineage, mustRenew bool) error {
 	return p.requestKeys(line)
 }
 
-// affected returns the groups and documents that this device may read or write and whose
-// keys may need work, and those in which it has itself removed someone or rotated.
+// affected returns the groups and documents whose keys may need work because of the ops from
+// an index on, as far as this device may read or write there. mustRenew has those in which it
+// has itself removed someone or rotated. It alone makes their next member key, or every
+// member would make one as soon as it heard.
 func (p *pass) affected(first int) (groups []agent.ID, mustRenew map[agent.ID]bool) {
 	own := p.own()
 	mustRenew, p.rotatedIn = p.rotatedIn, map[agent.ID]bool{}
@@ -115,7 +117,7 @@ func (p *pass) affected(first int) (groups []agent.ID, mustRenew map[agent.ID]bo
 	for k := range p.wanted {
 		changed = append(changed, k.group)
 	}
-	if p.unasked {
+	if p.afterSync {
 		changed = append(changed, slices.SortedFunc(maps.Keys(p.postponed), agent.ID.Compare)...)
 		clear(p.postponed)
 	}

@@ -17,14 +17,14 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 	if err != nil {
 		return nil, err
 	}
-	var reuse *key
+	var reuse *key // an earlier key that is still good
 	var generation uint64
 	for _, k := range p.ownWriterKeys(line) {
 		if k.epoch != a.epoch() {
 			continue
 		}
 		generation = max(generation, k.generation+1)
-		// One from before a rotation may have been stolen.
+		// A key from before this device's last rotation may have been stolen.
 		sinceRotation := !p.self.canHave(line.suite) || bytes.Equal(identity.pairOf(k).public, k.public)
 		// One whose op follows entries may be erased with them.
 		lasts := len(p.view.OutlineAt(p.indexOf(k), nil).After) == 0
