@@ -40,6 +40,9 @@ func FromSnapshot() ReadOption { return func(e *entryReader) { e.fromSnapshot = 
 // History delivers the entries that are still here, covered or not, and no snapshot.
 func History() ReadOption { return func(e *entryReader) { e.history = true } }
 
+// CaughtUp has [Replica.Follow] call done once, when it has delivered all that was there at the start.
+func CaughtUp(done func()) ReadOption { return func(e *entryReader) { e.caughtUp = done } }
+
 // Together also delivers the entries of other documents, each after those that it
 // follows in any of them; see [Follows]. It leaves out the documents that this
 // device may not read. [Resume] then takes a cursor for each, in the same order.
@@ -91,6 +94,7 @@ type entryReader struct {
 	cursors               []Cursor
 	since                 []OpID
 	fromSnapshot, history bool
+	caughtUp              func()
 	// follows says that the reader wants to hear of changes to what it was told, and live that it stays for more.
 	follows, live bool
 
@@ -126,6 +130,10 @@ func (e *entryReader) follow() error {
 	for everything := true; ; {
 		if err := e.deliver(everything); err != nil {
 			return err
+		}
+		if e.caughtUp != nil {
+			e.caughtUp()
+			e.caughtUp = nil
 		}
 		event, err := e.nextEvent(events)
 		if err != nil {

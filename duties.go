@@ -17,7 +17,7 @@ func (b *Batch) runDuties() {
 	for _, duty := range []struct {
 		name string
 		run  func() error
-	}{{"repair", b.repair}, {"expiry", b.expire}, {"witness", b.witness}, {"keys", b.tendKeys}} {
+	}{{"repair", b.repair}, {"expiry", b.expire}, {"witness", b.witness}, {"keys", b.tendKeys}, {"requests", b.tendDesks}} {
 		if err := b.try(duty.run); err != nil {
 			b.r.logger.Warn("a duty failed", "duty", duty.name, "error", err)
 		}

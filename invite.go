@@ -32,6 +32,8 @@ type Invitation struct {
 	Open bool `json:"open"`
 	// Uses holds the grants made with it. A void one came too late.
 	Uses []graph.OpInfo `json:"uses"`
+	// NeedsApproval says that its holder can only ask; see [Replica.InviteToAsk].
+	NeedsApproval bool `json:"needs_approval,omitempty"`
 }
 
 // Raced reports whether an invitation for one use was used for several agents.
@@ -92,6 +94,10 @@ func linkOptions(terms linknote.Terms, rights Rights) []GrantOption {
 func invitationOf(view *graph.View, grant graph.OpInfo, now time.Time) Invitation {
 	terms, _ := linknote.Read(grant.Note, grant.Caveats)
 	i := Invitation{Grant: grant, Once: terms.Once, Expires: terms.Expires, Uses: []graph.OpInfo{}}
+	if linknote.IsDesk(grant) {
+		i.NeedsApproval, i.Open = true, deskIsOpen(view, grant, now)
+		return i
+	}
 	for _, op := range view.Through(grant.ID) {
 		if op.Action.IsGrant() {
 			i.Uses = append(i.Uses, op)
@@ -113,11 +119,11 @@ func (r *Replica) Invitations(ctx context.Context, groups ...ID) ([]Invitation, 
 			}
 		}
 		marked := view.Annotated(func(grant graph.Terms) bool {
-			_, marked := linknote.Read(grant.Note, nil)
-			return marked
+			terms, marked := linknote.Read(grant.Note, nil)
+			return marked || terms.Desk
 		})
 		for _, grant := range marked {
-			if linknote.IsLink(grant) && (len(groups) == 0 || slices.Contains(groups, grant.Group)) {
+			if (linknote.IsLink(grant) && !linknote.IsDeskGroup(view, grant.Group) || linknote.IsDesk(grant)) && (len(groups) == 0 || slices.Contains(groups, grant.Group)) {
 				all = append(all, invitationOf(view, grant, r.clock()))
 			}
 		}

@@ -69,6 +69,9 @@ func (r *Replica) Join(ctx context.Context, link Link) (Rights, error) {
 	if link.Key == nil {
 		return None, fmt.Errorf("%w: it has no key", ErrBadLink)
 	}
+	if link.NeedsApproval {
+		return None, fmt.Errorf("%w: it needs approval, so its holder can only ask", ErrBadLink)
+	}
 	newcomer := r.Self()
 	if link.Device {
 		newcomer = r.Device()

@@ -14,6 +14,7 @@ import (
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/label"
 	"github.com/kith/kith/store"
 )
 
@@ -100,8 +101,9 @@ func (r *Replica) Rotate(ctx context.Context) error {
 // A keyring guards the ring. Whoever uses the ring holds the replica's mu, so
 // this lock is only ever contested among readers.
 type keyring struct {
-	mu   sync.Mutex
-	ring *keys.Ring
+	mu     sync.Mutex
+	ring   *keys.Ring
+	labels label.Index
 }
 
 func (r *Replica) openRing() (*keys.Ring, error) {

@@ -20,6 +20,12 @@ const (
 	// maxQueuedEvents bounds the events that a subscriber has not taken yet.
 	maxQueuedEvents = 4096
 
+	// maxNoteSize bounds a private note with its key, and notesPerOp keeps an op of them within its limit.
+	maxNoteSize, notesPerOp = 2048, 400
+	// maxRequestsPerLink bounds the requests that wait at one link, and maxRequestMessage what each says.
+	maxRequestsPerLink, maxRequestMessage = 100, 1024
+	// admittersPerOp bounds the agents to whom one op seals the key to a link's requests.
+	admittersPerOp = 1024
 	// maxSnapshotSize bounds an app's state, which a reader holds in memory to check it.
 	maxSnapshotSize = 256 << 20
 	// maxRememberedLogs bounds the content logs whose shape is kept for the next read or write.

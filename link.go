@@ -20,6 +20,8 @@ type Link struct {
 	Rights Rights
 	// Device says that the target is a person, and the newcomer its device.
 	Device bool
+	// NeedsApproval says that the holder can only ask, by [Replica.Ask]. Target is then the place to ask, and not the group.
+	NeedsApproval bool
 	// Peers holds addresses at which the target's ops can be fetched, and Name
 	// suggests what to call it. Neither is signed.
 	Peers []string
@@ -32,6 +34,8 @@ func OpenLink(group ID) Link { return Link{Target: group, Key: agent.Anyone()} }
 const (
 	linkScheme = "kith-link:"
 	linkPrefix = linkScheme + "1:"
+	// askPrefix is another version, so that an older Kith does not take it for a link to join.
+	askPrefix = linkScheme + "2:"
 )
 
 type wireLink struct {
@@ -53,6 +57,9 @@ func (l Link) Encode() (string, error) {
 		return "", err
 	}
 	text := pasted.Encode(linkPrefix, body)
+	if l.NeedsApproval {
+		text = pasted.Encode(askPrefix, body)
+	}
 	if _, err := ParseLink(text); err != nil {
 		return "", err
 	}
@@ -72,6 +79,10 @@ func ParseLink(text string) (Link, error) {
 		return bad("it is too long")
 	}
 	body, err := pasted.Decode(linkPrefix, text)
+	needsApproval := errors.Is(err, pasted.ErrPrefix)
+	if needsApproval {
+		body, err = pasted.Decode(askPrefix, text)
+	}
 	if errors.Is(err, pasted.ErrPrefix) {
 		return bad("it does not start with " + linkPrefix + ", so it is no link or needs a newer Kith")
 	} else if err != nil {
@@ -81,7 +92,7 @@ func ParseLink(text string) (Link, error) {
 	if cbor.Unmarshal(body, &read) != nil {
 		return bad("its fields cannot be read")
 	}
-	link := Link{Rights: Rights(read.Rights), Device: read.Device, Peers: read.Peers, Name: read.Name}
+	link := Link{Rights: Rights(read.Rights), Device: read.Device && !needsApproval, NeedsApproval: needsApproval, Peers: read.Peers, Name: read.Name}
 	if link.Target, err = agent.FromBytes(read.Target); err != nil {
 		return bad(err.Error())
 	}

@@ -13,7 +13,7 @@ import (
 type LooseEnd struct {
 	Kind  LooseEndKind `json:"kind"`
 	Group ID           `json:"group"`
-	// Agent is the one who was removed, or the witness that was lost.
+	// Agent is the one who was removed, the witness that was lost, or the group that a manager has only left.
 	Agent ID `json:"agent,omitzero"`
 	// Op is the link's grant, or the removal that can be contested.
 	Op OpID `json:"op,omitzero"`
@@ -76,7 +76,7 @@ func (f *endFinder) afterChanges(changes []graph.Change) {
 // inGroup looks at all that earlier removals have left open in a group that the device reaches.
 func (f *endFinder) inGroup(group ID) {
 	info, isGroup := f.view.Group(group)
-	if !isGroup {
+	if !isGroup || linknote.IsDeskGroup(f.view, group) {
 		return
 	}
 	f.manager(group)
@@ -145,7 +145,8 @@ func (f *endFinder) manager(group ID) {
 	granted := f.q
 	granted.Granted = true
 	if end := (LooseEnd{Kind: NoManager, Group: group}); hasManager(f.view, group, f.device, granted) {
-		f.add(end, "kith accept %s", f.leftGroup(group))
+		end.Agent = f.leftGroup(group)
+		f.add(end, "kith accept %s", end.Agent)
 	} else {
 		f.add(end, "kith recover FILE")
 	}

@@ -158,6 +158,7 @@ type group struct {
 	agent            agentRef
 	inits            []opRef
 	logs             [3]log
+	hasSelfScoped    bool // see [View.HasSelfScopedGrant]
 	abridged, marked bool // see [View.Abridged] and [View.Marked]
 }
 

@@ -101,6 +101,9 @@ func (g *Graph) index(r opRef) {
 		push(j, &g.editHistory(g.edge(n.edge)).consents, r)
 	case n.action.IsGrant() && len(g.detail(n).note)+len(g.detail(n).caveats) > 0:
 		push(j, &g.annotated, r)
+		if g.isSelfScoped(r) {
+			set(j, &g.groups.at(g.agent(n.group).group).hasSelfScoped, true)
+		}
 	}
 	if len(g.awaited) > 0 {
 		g.lockHeadCame(r)

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 )
 
@@ -53,6 +52,9 @@ func (v *View) Cutoffs(holder agent.ID, q Query) []int {
 // showClosed adds what ended each of an edge's grants.
 func (e *evidence) showClosed(closed *edge) {
 	for grant := range e.grantsOf(closed) {
+		if e.isSelfScoped(grant) {
+			continue // Nobody has lost anything by its end, and its subject must learn nothing of the group.
+		}
 		for _, r := range append(slices.Clone(e.behindDelegate(grant)), grant) {
 			if e.showEnd(r) {
 				break
@@ -129,7 +131,7 @@ func (v *View) WorkLeftBehind(holder agent.ID, q Query) (work []int, groups []ag
 				continue
 			}
 			for r := range v.usersOf(p) {
-				if n := v.node(r); n.status == stands && n.action != authop.Keys && reach.rights[n.group] == capability.None {
+				if n := v.node(r); n.status == stands && reach.rights[n.group] == capability.None {
 					found = append(found, r)
 				}
 			}
@@ -199,4 +201,17 @@ func (v *View) GroupsBelow(ids ...agent.ID) (groups []agent.ID) {
 		}
 	}
 	return groups
+}
+
+// isSelfScoped reports whether a grant is scoped to its own subject. It can never
+// give anybody anything, and only puts the subject below the group.
+func (v *View) isSelfScoped(grant opRef) bool {
+	return v.detail(v.node(grant)).scope == v.node(grant).subject
+}
+
+// HasSelfScopedGrant reports whether a group has ever made a grant, with a note,
+// that is scoped to its own subject. A link that needs approval is one.
+func (v *View) HasSelfScopedGrant(group agent.ID) bool {
+	g := v.findGroup(group)
+	return g != nil && g.hasSelfScoped
 }

@@ -12,6 +12,7 @@ type request struct {
 	live      bool
 	wary      bool
 	full      bool
+	abridged  bool
 	progress  func(Stats)
 	synced    func(Stats)
 	confirmed func(Confirmation)
@@ -39,6 +40,11 @@ func Wary() Option { return func(r *request) { r.wary = true } }
 
 // Full compares everything, ignoring what is remembered of earlier exchanges.
 func Full() Option { return func(r *request) { r.full = true } }
+
+// FromSnapshots leaves out the old part of each document of which this replica has
+// none, so that a newcomer starts from the snapshot. [kith.Replica.AskForHistory]
+// makes an exception. An older peer sends everything all the same.
+func FromSnapshots() Option { return func(r *request) { r.abridged = true } }
 
 // Progress has report called with the figures so far after each batch of ops.
 // Calls come one at a time and must not block.

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith/internal/cli/aliasfile"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/textfile"
 )
 

@@ -9,11 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/authop"
-	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/card"
 	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/textfile"
 )
@@ -35,7 +32,7 @@ you, since whoever is on the card gets the rights.`,
 			if err != nil {
 				return err
 			}
-			card, err := e.cardOf(cmd.Context(), r, person, e.alias(person))
+			card, err := e.clientOf(cmd.Context(), r).CardOf(cmd.Context(), person, e.alias(person))
 			if err != nil {
 				return err
 			}
@@ -48,44 +45,17 @@ you, since whoever is on the card gets the rights.`,
 	}
 }
 
-// cardOf returns a card with all that the answers about an agent depend on.
-func (e *env) cardOf(ctx context.Context, r *kith.Replica, id agent.ID, name string) (string, error) {
-	var indexes []int
-	err := r.Inspect(ctx, func(view *graph.View) error {
-		for _, below := range view.Below(id) {
-			indexes = append(append(indexes, view.Log(below, authop.AuthLog)...), view.Log(below, authop.KeyLog)...)
-		}
-		indexes = view.WithDependencies(indexes)
-		return nil
-	})
-	if err != nil {
-		return "", err
-	}
-	ops, err := r.EncodedAt(ctx, indexes)
-	if err != nil {
-		return "", err
-	}
-	return home.Card{ID: id, Name: name, Ops: ops}.Encode()
-}
-
-// takeCard stores a card's ops.
-func (e *env) takeCard(ctx context.Context, card home.Card) error {
-	if len(card.Ops) == 0 {
-		return nil
+// takeCard reads a card, and stores its ops.
+func (e *env) takeCard(ctx context.Context, text string) (card.Card, error) {
+	theirs, err := card.Parse(text)
+	if err != nil || len(theirs.Ops) == 0 {
+		return theirs, err
 	}
 	r, err := e.receiver(ctx)
-	if err != nil {
-		return err
-	}
-	const source = "card"
-	report, err := r.Ingest(ctx, source, card.Ops)
 	if err == nil {
-		err = r.EndExchange(ctx, source)
+		_, _, err = e.clientOf(ctx, r).Introduce(ctx, text)
 	}
-	if err == nil && len(report.Failures) > 0 {
-		err = hint.With(fmt.Errorf("the card has a bad op: %w", report.Failures[0].Err), "ask its owner for a new one")
-	}
-	return err
+	return theirs, err
 }
 
 // introduceGrantee is introduce for an agent that is about to be trusted.
@@ -105,28 +75,25 @@ func (e *env) introduceGrantee(ctx context.Context, text string) (agent.ID, erro
 
 // introduce is resolve for an agent that may be new here: it also reads a card
 // or an id from a file, and stores a card's ops. All but a card give an id alone.
-func (e *env) introduce(ctx context.Context, text string) (card home.Card, err error) {
-	if card.ID, err = e.resolve(ctx, text); err != nil {
+func (e *env) introduce(ctx context.Context, text string) (theirs card.Card, err error) {
+	if theirs.ID, err = e.resolve(ctx, text); err != nil {
 		// A bare word is never a file, or a stray file could stand in for an alias.
 		if _, statErr := os.Stat(text); text != "-" && (statErr != nil || !strings.ContainsAny(text, `./\`)) {
-			return card, err
+			return theirs, err
 		}
 		path := text
-		if text, err = e.readText(path, home.MaxCardBytes); err != nil {
-			return card, err
+		if text, err = e.readText(path, card.MaxBytes); err != nil {
+			return theirs, err
 		}
 		// The file's text stays out of the error, in case it is a secret.
-		if card.ID, err = agent.Parse(strings.TrimSpace(text)); err != nil && !home.IsCard(text) {
-			return card, fmt.Errorf("%s holds neither a card nor an id", path)
+		if theirs.ID, err = agent.Parse(strings.TrimSpace(text)); err != nil && !card.Is(text) {
+			return theirs, fmt.Errorf("%s holds neither a card nor an id", path)
 		}
 	}
-	if !home.IsCard(text) {
-		return card, nil
+	if !card.Is(text) {
+		return theirs, nil
 	}
-	if card, err = home.ParseCard(text); err != nil {
-		return card, err
-	}
-	return card, e.takeCard(ctx, card)
+	return e.takeCard(ctx, text)
 }
 
 func (e *env) readText(path string, limit int64) (string, error) {

@@ -14,8 +14,8 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -41,7 +41,7 @@ func (e *env) createRecoverable(ctx context.Context, r *kith.Replica, root *agen
 	if _, err := r.Create(ctx, append(options, kith.WithRoot(root))...); err != nil {
 		return errors.Join(err, os.Remove(key.path))
 	}
-	if file.Card, err = e.cardOf(ctx, r, root.ID(), key.name); err != nil {
+	if file.Card, err = e.clientOf(ctx, r).CardOf(ctx, root.ID(), key.name); err != nil {
 		return err
 	}
 	return file.Rewrite(key.path)

@@ -12,8 +12,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/directory"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 )
 
 // A mirrorRun applies one group of a file, once or for as long as it is left running.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/client"
 	"github.com/kith/kith/internal/cli/home"
 )
 
@@ -30,8 +31,11 @@ type env struct {
 	book     *home.Aliases
 	unlocked *agent.Key
 	opened   *kith.Replica
+	clients  map[*kith.Replica]*client.Client
 	closers  []func() error
 
+	// patience is how long a peer may take over one message, if the command says.
+	patience time.Duration
 	// moment is the time that --as-of names, once it has been read.
 	moment time.Time
 }

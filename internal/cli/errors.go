@@ -10,7 +10,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/words"
 )

@@ -12,8 +12,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/words"
 )

@@ -11,7 +11,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/capability"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 )
 
 // queryFlags turns a command's flags into the circumstances of its question.

@@ -14,8 +14,8 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/directory"
 	"github.com/kith/kith/internal/cli/gitsign"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 )
 

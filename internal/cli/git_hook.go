@@ -13,9 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/atomicfile"
 	"github.com/kith/kith/internal/cli/gitsign"
-	"github.com/kith/kith/internal/cli/hint"
-	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -107,7 +107,7 @@ func writeGitHook(path, command string) error {
 	}
 	// Git skips a hook that is not executable, so it must never be in place without that bit.
 	staged := path + ".new"
-	if err := home.ReplaceFile(staged, []byte(gitHookHead+"exec "+command+"\n")); err != nil {
+	if err := atomicfile.Replace(staged, []byte(gitHookHead+"exec "+command+"\n")); err != nil {
 		return err
 	}
 	if err := os.Chmod(staged, 0o755); err != nil {

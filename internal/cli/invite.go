@@ -13,7 +13,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/sync"
 	"github.com/kith/kith/sync/p2p"

@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/cli/keyimport"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/textfile"
 )

@@ -14,8 +14,9 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/atomicfile"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -119,7 +120,7 @@ func (e *env) streamOutput(path string, write func(io.Writer) error) error {
 	case e.openHome != nil && e.openHome.Owns(info):
 		return hint.With(fmt.Errorf("%s is part of the home", path), "choose another name")
 	}
-	return home.ReplaceFileWith(path, write)
+	return atomicfile.ReplaceWith(path, write)
 }
 
 func isTerminal(stream any) bool {

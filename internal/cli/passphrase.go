@@ -12,8 +12,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/textfile"
 )

@@ -12,8 +12,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/share"
 )
 
@@ -103,11 +103,7 @@ func (c *recovery) letIn(ctx context.Context, h *home.Home) error {
 		return err
 	}
 	if c.file.Card != "" {
-		card, err := home.ParseCard(c.file.Card)
-		if err == nil {
-			err = c.takeCard(ctx, card)
-		}
-		if err != nil {
+		if _, err := c.takeCard(ctx, c.file.Card); err != nil {
 			c.warn("the history in the recovery key cannot be used: %v", err)
 		}
 	}

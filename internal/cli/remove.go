@@ -11,7 +11,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 )
 
 type removalFlags struct {

@@ -11,8 +11,9 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/card"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -20,8 +21,8 @@ import (
 // a unique start of an id. Never call it from inside Inspect or Batch.
 func (e *env) resolve(ctx context.Context, text string) (agent.ID, error) {
 	text = strings.TrimSpace(text)
-	if home.IsCard(text) {
-		card, err := home.ParseCard(text)
+	if card.Is(text) {
+		card, err := card.Parse(text)
 		return card.ID, err
 	}
 	id, parseErr := agent.Parse(text)

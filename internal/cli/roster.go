@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -13,7 +12,6 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/linknote"
-	"github.com/kith/kith/internal/words"
 )
 
 type rosterEntry struct {
@@ -74,7 +72,7 @@ func (e *env) rosterOf(ctx context.Context, target kith.ID, all bool) (rosterRep
 	err = r.Inspect(ctx, func(view *graph.View) error {
 		for _, i := range result.Invitations {
 			// A note is anybody's to write, so a key that ever had another grant is listed as a member too.
-			links[i.Grant.Subject] = !slices.ContainsFunc(view.Grants(target, i.Grant.Subject), func(g graph.OpInfo) bool { return !linknote.IsLink(g) })
+			links[i.Grant.Subject] = !slices.ContainsFunc(view.Grants(target, i.Grant.Subject), func(g graph.OpInfo) bool { return !linknote.IsLink(g) && !linknote.IsDesk(g) })
 		}
 		return nil
 	})
@@ -117,32 +115,4 @@ func (e *env) writeRoster(w io.Writer, roster rosterReport) {
 	}
 	fmt.Fprintln(w)
 	writeTable(w, "LINK\tSTATE\tRIGHTS\tBY\tTERMS\tUSED", rows)
-}
-
-// racedInvitations tells managers of each link for one use that was used more than once.
-func (e *env) racedInvitations(ctx context.Context, r *kith.Replica) (concerns []words.Concern, err error) {
-	all, err := r.Invitations(ctx)
-	for _, i := range all {
-		if manages, _ := r.Check(ctx, i.Grant.Group, r.Device(), kith.Manage); !i.Raced() || !manages && i.Grant.Author != r.Device() {
-			continue
-		}
-		item := words.Concern{Attention: true, Key: fmt.Sprintf("race %s %d", i.Grant.ID, len(i.Uses))}
-		var users []string
-		for _, use := range i.Uses {
-			outcome := "in"
-			repair := words.Repair{Text: "To put " + e.name(use.Subject) + " out", Command: "kith revoke " + use.ID.Short()}
-			if !use.Stands {
-				outcome = "too late"
-				repair = words.Repair{Text: "To let " + e.name(use.Subject) + " in", Command: fmt.Sprintf("kith vouch %s %s", e.word(use.Group), use.ID.Short())}
-			} else if use.Left == kith.None {
-				users = append(users, e.name(use.Subject)+" (removed)")
-				continue
-			}
-			users, item.Repairs = append(users, fmt.Sprintf("%s (%s)", e.name(use.Subject), outcome)), append(item.Repairs, repair)
-		}
-		item.Text = fmt.Sprintf("The link %s to %s was for one use, but several raced to use it: %s. It may have leaked.",
-			i.Grant.ID.Short(), e.name(i.Grant.Group), strings.Join(users, ", "))
-		concerns = append(concerns, item)
-	}
-	return concerns, err
 }

@@ -17,8 +17,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/internal/cli/hint"
-	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/atomicfile"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt"
@@ -123,7 +123,7 @@ func salvage(ctx context.Context, path string, dryRun bool) (salvageResult, erro
 			return result, err
 		}
 	}
-	return result, home.Rename(draft, path)
+	return result, atomicfile.Rename(draft, path)
 }
 
 func readWholeStore(ctx context.Context, path string) (count uint64, err error) {
@@ -192,7 +192,7 @@ func saveBundle(path string, ops [][]byte) error {
 	if err := bundle.Close(); err != nil {
 		return err
 	}
-	return home.ReplaceFile(path, encoded.Bytes())
+	return atomicfile.Replace(path, encoded.Bytes())
 }
 
 func (r salvageResult) describe(w io.Writer, dryRun bool) {

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith/capability"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/scenario"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/directory"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/evm/rpc"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/server"
 )
 

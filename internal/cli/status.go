@@ -1,17 +1,21 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/client"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/linknote"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/words"
 )
@@ -57,8 +61,8 @@ func newStatusCommand(e *env) *cobra.Command {
 		Use:   "status",
 		Short: "Show what needs attention, and the command for each",
 		Long: `Show what this replica holds and what needs a decision: removals of you, duels,
-work that turned void, ops that wait for others, groups without a manager, and
-grants that are about to end.`,
+members who are back by accident, work that turned void or was refused, what
+removals have left open, requests to join, and grants that are about to end.`,
 		Example: "  kith status\n  kith status --dismiss\n  kith status --all --json",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			e.learnDocumentNames(cmd.Context()) // A node that serves this home may have brought some.
@@ -136,72 +140,58 @@ func (e *env) gatherStatus(ctx context.Context) (s statusResult, err error) {
 	if err != nil {
 		return s, err
 	}
-	s.Home, s.Ops, s.Waiting = e.openHome.Dir(), held.Ops, len(held.Waiting)
-	for _, void := range held.Void {
-		if void.Op.Action != authop.Keys { // those mend themselves
-			s.Void++
-		}
-	}
+	s.Home, s.Ops, s.Void, s.Waiting = e.openHome.Dir(), held.Ops, len(held.Void), len(held.Waiting)
 	err = r.Inspect(ctx, func(view *graph.View) error {
 		for _, group := range view.Groups() {
 			if group.Kind == authop.Document {
 				s.Documents++
-			} else {
+			} else if !linknote.IsDeskGroup(view, group.ID) {
 				s.Groups++
 			}
-		}
-		t, now := e.teller(view), r.Now()
-		s.Sections = []statusSection{
-			concernSection("You were removed", t.Removed(now, s.ID, s.Device)),
-			concernSection("Duels", t.Duels()),
-			concernSection("Void work", t.VoidWork()),
-			concernSection("No manager", t.Unmanaged(now, s.Device)),
-			concernSection("Expiry", t.Expiring(now, s.ID, s.Device)),
 		}
 		return nil
 	})
 	if err != nil {
 		return s, err
 	}
-	races, err := e.racedInvitations(ctx, r)
-	s.Sections = append(s.Sections, e.waitingSection(held), e.homeSection(), concernSection("Invitations", races))
+	decisions, err := e.clientOf(ctx, r).Decisions(ctx, e.alias)
+	decisions = append(decisions, e.homeDecisions()...)
+	for _, heading := range statusHeadings {
+		section := statusSection{Title: heading.title}
+		for _, d := range decisions {
+			if slices.Contains(heading.kinds, d.Kind) {
+				section.Items = append(section.Items, itemOf(d))
+			}
+		}
+		s.Sections = append(s.Sections, section)
+	}
 	return s, err
 }
 
-func concernSection(title string, concerns []words.Concern) statusSection {
-	section := statusSection{Title: title}
-	for _, concern := range concerns {
-		item := statusItem{Text: concern.Text, Attention: concern.Attention, Choices: concern.Repairs, key: concern.Key}
-		if len(concern.Repairs) > 0 {
-			item.Repair = concern.Repairs[0].Command
-		}
-		section.Items = append(section.Items, item)
-	}
-	return section
+var statusHeadings = []struct {
+	title string
+	kinds []string
+}{
+	{"You were removed", []string{"removed"}},
+	{"Duels", []string{"duel"}},
+	{"Back by accident", []string{"back"}},
+	{"Void work", []string{"void"}},
+	{"No manager", []string{"no-manager"}},
+	{"Left open", []string{"link-open", "contestable", "witness-lost"}},
+	{"Expiry", []string{"expiry"}},
+	{"Refused", []string{"refused", "unwritten"}},
+	{"Waiting", []string{"waiting"}},
+	{"Keys", []string{keyFileKind}},
+	{"Invitations", []string{"link-raced"}},
+	{"Requests", []string{"request", "answer"}},
 }
 
-func (e *env) waitingSection(held kith.Status) statusSection {
-	var concerns []words.Concern
-	var groups []kith.ID
-	count := map[kith.ID]int{}
-	for _, op := range held.Waiting {
-		if count[op.Group]++; count[op.Group] == 1 {
-			groups = append(groups, op.Group)
-		}
+func itemOf(d client.Decision) statusItem {
+	item := statusItem{Text: d.Text, Attention: d.Attention, key: d.Key}
+	for _, action := range d.Actions {
+		item.Repair, item.Choices = cmp.Or(item.Repair, action.Command), append(item.Choices, words.Repair(action))
 	}
-	for _, group := range groups {
-		concerns = append(concerns, words.Concern{
-			Text:      fmt.Sprintf("%s in %s cannot be judged until earlier ops arrive.", words.Count(count[group], "op"), e.name(group)),
-			Repairs:   []words.Repair{{Text: "Import a whole bundle, or fetch them from a peer", Command: "kith sync"}},
-			Attention: true,
-		})
-	}
-	if held.Newer > 0 {
-		concerns = append(concerns, words.Concern{
-			Text: fmt.Sprintf("Set aside %s that only a newer Kith can read. Answers may be out of date until you install one.", words.Count(held.Newer, "op")), Attention: true,
-		})
-	}
-	return concernSection("Waiting", concerns)
+	return item
 }
 
 func (e *env) writeStatus(w io.Writer, s statusResult) {

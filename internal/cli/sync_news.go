@@ -16,7 +16,7 @@ func (e *env) watchSync(ctx context.Context, r *kith.Replica) (tell func(syncRes
 	}
 	// These are only for notes, and the sync reports whatever is wrong with the replica.
 	before, _ := takeStock(ctx, r)
-	voidBefore := e.voidWorkKeys(ctx, r)
+	known := e.news(ctx, r)
 	return func(result syncResult) {
 		after, err := takeStock(ctx, r)
 		if err != nil {
@@ -24,10 +24,11 @@ func (e *env) watchSync(ctx context.Context, r *kith.Replica) (tell func(syncRes
 		}
 		e.noteChanges(after.changesSince(before, r.Device()))
 		e.noteStrangers(ctx, r, after, result)
-		for key := range e.voidWorkKeys(ctx, r) {
-			if !voidBefore[key] {
-				e.note("Some work is void, because a removal had not seen it. See: kith status")
-				break
+		told := map[string]bool{}
+		for _, n := range e.news(ctx, r) {
+			if !slices.Contains(known, n) && !told[n.text] {
+				told[n.text] = true
+				e.note("%s", n.text)
 			}
 		}
 	}
@@ -69,14 +70,22 @@ func (e *env) noteStrangers(ctx context.Context, r *kith.Replica, own stock, res
 	}
 }
 
-// voidWorkKeys returns the keys of the items that status lists as void work.
-func (e *env) voidWorkKeys(ctx context.Context, r *kith.Replica) map[string]bool {
-	keys := map[string]bool{}
-	_ = r.Inspect(ctx, func(view *graph.View) error {
-		for _, concern := range e.teller(view).VoidWork() {
-			keys[concern.Key] = true
+// news is what a sync may bring that the user should hear of at once.
+func (e *env) news(ctx context.Context, r *kith.Replica) (notes []note) {
+	decisions, _ := e.clientOf(ctx, r).Decisions(ctx, e.alias) // The sync reports whatever is wrong with the replica.
+	for _, d := range decisions {
+		switch d.Kind {
+		case "void":
+			notes = append(notes, note{d.Key, "Some work is void, because a removal had not seen it. See: kith status"})
+		case "back":
+			notes = append(notes, note{d.Text, "Someone who was removed is back by accident. See: kith status"})
+		case "request":
+			notes = append(notes, note{d.Text, "Someone asks to join. See: kith requests " + e.word(d.Group)})
+		case "answer":
+			notes = append(notes, note{d.Key, d.Text})
 		}
-		return nil
-	})
-	return keys
+	}
+	return notes
 }
+
+type note struct{ key, text string }

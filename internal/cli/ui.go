@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/inspector"
+	"github.com/kith/kith/internal/hint"
 )
 
 func newUICommand(e *env) *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 )
 
 // A direction says which way a length of time counts from now, and what a date means.

@@ -182,3 +182,10 @@ func (o *Offer) add(indexes []int) {
 		o.ops.Add(i)
 	}
 }
+
+// GetsMembership reports whether a peer that asks for the wanted public targets would be sent a group's auth log.
+func GetsMembership(v *graph.View, peer agent.ID, wanted []agent.ID, group agent.ID, now int64) bool {
+	return slices.ContainsFunc(v.Above(group), func(above agent.ID) bool {
+		return v.Holds(above, peer, capability.Pull, Query(now)) || slices.Contains(wanted, above) && v.Holds(above, anyone, capability.Pull, Query(now))
+	})
+}

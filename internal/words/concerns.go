@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
@@ -15,6 +16,8 @@ import (
 
 // A Concern is something in a view that its user should know of.
 type Concern struct {
+	Kind    string
+	Group   agent.ID
 	Text    string
 	Repairs []Repair
 	// Attention says that it waits for someone's decision.
@@ -63,7 +66,7 @@ func (t Teller) lastCut(grant graph.OpInfo) (graph.OpInfo, bool) {
 }
 
 func (t Teller) removedBy(cut, grant graph.OpInfo, left capability.Rights) Concern {
-	concern := Concern{Attention: true, Key: "removed " + cut.ID.String(), Text: fmt.Sprintf("On %s, %s. %s now holds %s on it.",
+	concern := Concern{Kind: "removed", Group: cut.Group, Attention: true, Key: "removed " + cut.ID.String(), Text: fmt.Sprintf("On %s, %s. %s now holds %s on it.",
 		t.Time(cut.Time), t.Cite(cut), t.Name(grant.Subject), Held(left))}
 	concern.Repairs = []Repair{t.regrant(grant)}
 	if t.View.Final(cut.ID) {
@@ -72,8 +75,9 @@ func (t Teller) removedBy(cut, grant graph.OpInfo, left capability.Rights) Conce
 		// A contest wins only against a junior, so offer it only then.
 		if theirs := t.op(cut.Route[0]); theirs.Subject != grant.Subject && t.joined(grant) <= t.joined(theirs) {
 			concern.Repairs = append(concern.Repairs, Repair{
-				fmt.Sprintf("If that was an attack, strike back; %s is not senior to you", t.Name(theirs.Subject)),
-				fmt.Sprintf("kith remove %s %s --contest", t.Word(cut.Group), t.Word(theirs.Subject)),
+				Text:    fmt.Sprintf("If that was an attack, strike back; %s is not senior to you", t.Name(theirs.Subject)),
+				Command: fmt.Sprintf("kith remove %s %s --contest", t.Word(cut.Group), t.Word(theirs.Subject)),
+				Do:      DoContest, Group: cut.Group, Agent: theirs.Subject,
 			})
 		}
 	}
@@ -98,7 +102,9 @@ func (t Teller) Duels() (concerns []Concern) {
 			continue
 		}
 		op := t.View.OpAt(index)
-		concern := Concern{Text: fmt.Sprintf("%s. %s", t.Cite(op), t.Standing(op)), Attention: t.stillMatters(op), Key: "duel " + op.ID.String()}
+		concern := Concern{
+			Kind: "duel", Group: op.Group, Text: fmt.Sprintf("%s. %s", t.Cite(op), t.Standing(op)), Attention: t.stillMatters(op), Key: "duel " + op.ID.String(),
+		}
 		if repair, ok := t.Repair(op); ok && concern.Attention {
 			concern.Repairs = []Repair{repair}
 		}
@@ -109,7 +115,7 @@ func (t Teller) Duels() (concerns []Concern) {
 
 // VoidWork tells of ops that a removal voided without meaning to, as long as
 // nobody has made up for them. One author's like ops in one group go together.
-func (t Teller) VoidWork() (concerns []Concern) {
+func (t Teller) VoidWork(status kith.Status) (concerns []Concern) {
 	type batchKey struct {
 		group, author agent.ID
 		action        authop.Action
@@ -118,10 +124,10 @@ func (t Teller) VoidWork() (concerns []Concern) {
 	}
 	var order []batchKey
 	batches := map[batchKey][]graph.OpInfo{}
-	for _, index := range t.View.Voids() {
-		op := t.View.OpAt(index)
-		standing := t.View.Standing(op.ID)
-		if standing.Cause != graph.Unseen || t.lost(standing) || !t.stillMatters(op) {
+	for _, void := range status.Void {
+		op, standing := void.Op, void.Standing
+		toldAsLapse := slices.ContainsFunc(status.Lapses, func(l graph.Lapse) bool { return l.Removal.ID == op.ID })
+		if standing.Cause != graph.Unseen || t.lost(standing) || !t.stillMatters(op) || toldAsLapse {
 			continue
 		}
 		key := batchKey{op.Group, op.Author, op.Action, standing.By, authop.ID{}}
@@ -142,17 +148,19 @@ func (t Teller) VoidWork() (concerns []Concern) {
 func (t Teller) voidBatch(ops []graph.OpInfo, by graph.OpInfo) Concern {
 	first := ops[0]
 	repair, _ := t.Repair(first)
-	key := fmt.Sprintf("void %s %d", ops[len(ops)-1].ID, len(ops))
+	concern := Concern{Kind: "void", Group: first.Group, Attention: true, Key: fmt.Sprintf("void %s %d", ops[len(ops)-1].ID, len(ops))}
 	if len(ops) == 1 {
-		return Concern{fmt.Sprintf("%s. %s", t.Cite(first), t.Standing(first)), []Repair{repair}, true, key}
+		concern.Text, concern.Repairs = fmt.Sprintf("%s. %s", t.Cite(first), t.Standing(first)), []Repair{repair}
+		return concern
 	}
 	repair = t.vouch(fmt.Sprintf("To bring them back, look at them with 'kith log %s --void', and then a manager runs", t.Word(first.Group)), ops...)
 	if len(ops) > maxExamples {
 		repair.Command = fmt.Sprintf("kith vouch %s --author %s", t.Word(first.Group), t.Word(first.Author))
 	}
-	text := fmt.Sprintf("%s, and made %s of that kind. They are void because %s without having seen them.",
+	concern.Repairs = []Repair{repair}
+	concern.Text = fmt.Sprintf("%s, and made %s of that kind. They are void because %s without having seen them.",
 		t.Cite(first), Count(len(ops)-1, "more op"), t.Cite(by))
-	return Concern{text, []Repair{repair}, true, key}
+	return concern
 }
 
 // stillMatters reports whether a void op would change anything if it stood.
@@ -179,41 +187,6 @@ func (t Teller) stillMatters(op graph.OpInfo) bool {
 	return false
 }
 
-// Unmanaged tells of the groups that the device reaches in which no key but the
-// root holds manage.
-func (t Teller) Unmanaged(now time.Time, device agent.ID) (concerns []Concern) {
-	q := queryAt(now)
-	var managed []agent.ID
-	manages := map[agent.ID][]agent.ID{}
-	for _, group := range t.View.Groups() {
-		for _, member := range t.View.Roster(group.ID, q) {
-			if member.Granted != capability.Manager {
-				continue
-			}
-			if _, isGroup := t.View.Group(member.Agent); isGroup {
-				manages[member.Agent] = append(manages[member.Agent], group.ID)
-			} else {
-				managed = append(managed, group.ID)
-			}
-		}
-	}
-	isManaged := map[agent.ID]bool{}
-	for i := 0; i < len(managed); i++ {
-		if id := managed[i]; !isManaged[id] {
-			isManaged[id], managed = true, append(managed, manages[id]...)
-		}
-	}
-	for _, id := range t.View.Above(device) {
-		if _, isGroup := t.View.Group(id); isGroup && !isManaged[id] {
-			concerns = append(concerns, Concern{
-				fmt.Sprintf("No device manages %s, so nobody can be removed from it.", t.Name(id)),
-				[]Repair{{"Whoever kept its recovery key runs", "kith recover FILE"}}, true, "unmanaged " + id.String(),
-			})
-		}
-	}
-	return concerns
-}
-
 // Expiring tells of grants that end within a week, or ended in the last one,
 // if they are to the person or in a group that the device manages.
 func (t Teller) Expiring(now time.Time, person, device agent.ID) (concerns []Concern) {
@@ -236,7 +209,7 @@ func (t Teller) Expiring(now time.Time, person, device agent.ID) (concerns []Con
 				}
 				text := fmt.Sprintf("The grant of %s on %s to %s %s on %s.", grant.Left, t.Name(group), t.Name(member.Agent), verb, t.Time(end))
 				grant.Rights = grant.Left
-				concerns = append(concerns, Concern{Text: text, Repairs: []Repair{t.regrant(grant)}, Key: verb + " " + grant.ID.String()})
+				concerns = append(concerns, Concern{Kind: "expiry", Group: group, Text: text, Repairs: []Repair{t.regrant(grant)}, Key: verb + " " + grant.ID.String()})
 			}
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
@@ -16,7 +17,24 @@ type Repair struct {
 	// Text leads up to the command, as in "To bring it back, a manager of team runs".
 	Text    string `json:"text"`
 	Command string `json:"command"`
+	// Do says the same to a program, with what it is done to. It is empty if only a person can do it.
+	Do    string      `json:"-"`
+	Group agent.ID    `json:"-"`
+	Agent agent.ID    `json:"-"`
+	Ops   []authop.ID `json:"-"`
 }
+
+// The values of [Repair.Do].
+const (
+	DoVouch   = "vouch"
+	DoGrant   = "grant"
+	DoRevoke  = "revoke"
+	DoContest = "contest"
+	DoAccept  = "accept"
+	DoSync    = "sync"
+	DoApprove = "approve"
+	DoDecline = "decline"
+)
 
 // Standing says in sentences why an op stands or is void. It is empty for an
 // op whose authority was never in question.
@@ -117,11 +135,15 @@ func (t Teller) Repair(op graph.OpInfo) (Repair, bool) {
 }
 
 func (t Teller) vouch(text string, ops ...graph.OpInfo) Repair {
-	command := "kith vouch " + t.Word(ops[0].Group)
+	repair := Repair{Text: text, Command: "kith vouch " + t.Word(ops[0].Group), Do: DoVouch, Group: ops[0].Group}
 	for _, op := range ops {
-		command += " " + op.ID.Short()
+		repair.Command, repair.Ops = repair.Command+" "+op.ID.Short(), append(repair.Ops, op.ID)
 	}
-	return Repair{text, command}
+	return repair
+}
+
+func revoke(text string, grant graph.OpInfo) Repair {
+	return Repair{Text: text, Command: "kith revoke " + grant.ID.Short(), Do: DoRevoke, Group: grant.Group, Ops: []authop.ID{grant.ID}}
 }
 
 // regrant gives a grant afresh with the same limits, so that following the
@@ -138,7 +160,10 @@ func (t Teller) regrant(grant graph.OpInfo) Repair {
 			command = append(command, "--where", safetext.ShellWord(caveatArgument(caveat)))
 		}
 	}
-	return Repair{fmt.Sprintf("To grant it again, a manager of %s runs", t.Name(grant.Group)), strings.Join(command, " ")}
+	return Repair{
+		Text: fmt.Sprintf("To grant it again, a manager of %s runs", t.Name(grant.Group)), Command: strings.Join(command, " "),
+		Do: DoGrant, Group: grant.Group, Agent: grant.Subject, Ops: []authop.ID{grant.ID},
+	}
 }
 
 // caveatArgument prefers the form that people type, which cannot spell every key.

@@ -58,11 +58,11 @@ func (t Teller) Why(x graph.Explanation, wanted capability.Right) Answer {
 			for _, key := range unmet {
 				command += " --with " + safetext.ShellWord(key) + "=VALUE"
 			}
-			answer.Repairs = []Repair{{"To ask about one case", command}}
+			answer.Repairs = []Repair{{Text: "To ask about one case", Command: command}}
 			return answer
 		}
 		for _, step := range route.Steps {
-			if repair, ok := t.repairStep(step, wanted); ok && !slices.Contains(answer.Repairs, repair) {
+			if repair, ok := t.repairStep(step, wanted); ok && !slices.ContainsFunc(answer.Repairs, func(r Repair) bool { return r.Command == repair.Command }) {
 				answer.Repairs = append(answer.Repairs, repair)
 			}
 		}
@@ -73,8 +73,8 @@ func (t Teller) Why(x graph.Explanation, wanted capability.Right) Answer {
 			rights = x.Granted | preset
 		}
 		answer.Repairs = append(answer.Repairs, Repair{
-			fmt.Sprintf("To give access, a manager of %s runs", t.Name(x.Target)),
-			fmt.Sprintf("kith add %s %s --rights %s", t.Word(x.Target), t.Word(x.Agent), rights),
+			Text:    fmt.Sprintf("To give access, a manager of %s runs", t.Name(x.Target)),
+			Command: fmt.Sprintf("kith add %s %s --rights %s", t.Word(x.Target), t.Word(x.Agent), rights),
 		})
 	}
 	return answer
@@ -226,7 +226,7 @@ func (t Teller) repairStep(step graph.Step, wanted capability.Right) (Repair, bo
 	case !grant.Stands:
 		return t.Repair(grant)
 	case !step.Consent.Has(wanted):
-		return Repair{fmt.Sprintf("To take up what was granted, %s runs", t.Name(grant.Subject)), "kith accept " + t.Word(grant.Group)}, true
+		return Repair{Text: fmt.Sprintf("To take up what was granted, %s runs", t.Name(grant.Subject)), Command: "kith accept " + t.Word(grant.Group)}, true
 	}
 	return Repair{}, false
 }

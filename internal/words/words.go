@@ -6,6 +6,7 @@
 package words
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -135,12 +136,15 @@ func (t Teller) deed(op graph.OpInfo) string {
 		}
 		return fmt.Sprintf("vouched for %s in %s", Count(len(op.Ops), "op"), group)
 	case authop.Write:
-		if !role.Of(op.Context).IsEntry() {
-			return "wrote a part of an entry to " + group
-		}
-		return "wrote to " + group
+		return cmp.Or(writeDeeds[role.Of(op.Context)], "wrote something for a newer Kith to") + " " + group
 	}
 	return "shared encryption keys in " + group
+}
+
+var writeDeeds = map[role.Role]string{
+	role.Entry: "wrote to", role.Carried: "wrote an entry again to", role.Part: "wrote a part of an entry to",
+	role.Keys: "shared encryption keys in", role.Snapshot: "took a snapshot of", role.List: "wrote a part of a snapshot of",
+	role.Delete: "deleted", role.Restore: "took back a deletion or a snapshot of", role.Withdraw: "withdrew an entry from",
 }
 
 func (t Teller) removal(op graph.OpInfo) string {

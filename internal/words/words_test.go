@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
@@ -58,7 +59,11 @@ func TestEveryScenarioCanBeTold(t *testing.T) {
 			}
 			texts = append(texts, strings.TrimSpace(teller.Op(op)+". "+reason))
 		}
-		concerns := append(teller.Duels(), teller.VoidWork()...)
+		status := kith.Status{Lapses: view.Lapses()}
+		for _, index := range view.Voids() {
+			status.Void = append(status.Void, kith.VoidOp{Op: view.OpAt(index), Standing: view.Standing(view.IDAt(index))})
+		}
+		concerns := teller.Concerns(Facts{Status: status})
 		for _, holder := range view.Agents() {
 			concerns = append(concerns, teller.Removed(time.Unix(0, 0), holder)...)
 			for _, group := range view.Groups() {

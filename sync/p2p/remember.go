@@ -2,18 +2,14 @@ package p2p
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/store"
+	"github.com/kith/kith/internal/peers"
 	"github.com/kith/kith/sync"
 )
-
-const peerSpace = "sync/peers"
 
 // Peer is a peer that a replica remembers.
 type Peer struct {
@@ -25,36 +21,11 @@ type Peer struct {
 // Remember keeps a peer in the replica's store. For a device that is already
 // there it replaces the address and adds to the targets wanted.
 func Remember(ctx context.Context, replica *kith.Replica, p Peer) error {
-	id, err := Device(p.Addr)
+	device, err := Device(p.Addr)
 	if err != nil {
 		return err
 	}
-	tx, err := replica.Store().Begin(ctx)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback()
-	peers, err := Remembered(ctx, replica)
-	if err != nil {
-		return err
-	}
-	var old Peer
-	for _, other := range peers {
-		if device, _ := Device(other.Addr); device == id {
-			old = other
-		}
-	}
-	p = Peer{Addr: strings.TrimSpace(p.Addr), Want: slices.Concat(old.Want, p.Want)}
-	slices.SortFunc(p.Want, agent.ID.Compare)
-	p.Want = slices.Compact(p.Want)
-	if p.equal(old) {
-		return nil
-	}
-	value, err := json.Marshal(p)
-	if err != nil {
-		return err
-	}
-	return tx.Commit(ctx, nil, []store.Entry{{Space: peerSpace, Key: id.Bytes(), Value: value}})
+	return peers.Remember(ctx, replica.Store(), peers.Peer{Device: device, Addr: p.Addr, Want: p.Want})
 }
 
 func (p Peer) equal(other Peer) bool {
@@ -63,27 +34,22 @@ func (p Peer) equal(other Peer) bool {
 
 // Forget undoes Remember for a device.
 func Forget(ctx context.Context, replica *kith.Replica, device agent.ID) error {
-	tx, err := replica.Store().Begin(ctx)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback()
-	return tx.Commit(ctx, nil, []store.Entry{{Space: peerSpace, Key: device.Bytes()}})
+	return peers.Forget(ctx, replica.Store(), device)
 }
 
-// Remembered lists the peers that the replica remembers.
+// Remembered lists the peers that the replica remembers at multiaddrs.
 func Remembered(ctx context.Context, replica *kith.Replica) ([]Peer, error) {
-	entries, err := replica.Store().Entries(ctx, peerSpace)
+	all, err := peers.All(ctx, replica.Store())
 	if err != nil {
 		return nil, err
 	}
-	peers := make([]Peer, len(entries))
-	for i, entry := range entries {
-		if err := json.Unmarshal(entry.Value, &peers[i]); err != nil {
-			return nil, fmt.Errorf("%w: a remembered peer is unreadable", store.ErrDamaged)
+	remembered := []Peer{}
+	for _, p := range all {
+		if strings.HasPrefix(p.Addr, "/") {
+			remembered = append(remembered, Peer{p.Addr, p.Want})
 		}
 	}
-	return peers, nil
+	return remembered, nil
 }
 
 // KeepRemembered does Keep for every remembered peer until the node closes,
@@ -94,15 +60,15 @@ func (n *Node) KeepRemembered() {
 		cancel context.CancelFunc
 	}
 	var current []running
-	follow := func(peers []Peer) {
+	follow := func(wanted []Peer) {
 		current = slices.DeleteFunc(current, func(r running) bool {
-			gone := !slices.ContainsFunc(peers, r.equal)
+			gone := !slices.ContainsFunc(wanted, r.equal)
 			if gone {
 				r.cancel()
 			}
 			return gone
 		})
-		for _, p := range peers {
+		for _, p := range wanted {
 			if slices.ContainsFunc(current, func(r running) bool { return r.equal(p) }) {
 				continue
 			}
@@ -116,8 +82,8 @@ func (n *Node) KeepRemembered() {
 	n.spawn(func() {
 		for ok := true; ok; ok = sleep(n.ctx, rememberedInterval) {
 			// While the store is out of reach the last list stays in force.
-			if peers, err := Remembered(n.ctx, n.replica); err == nil {
-				follow(peers)
+			if wanted, err := Remembered(n.ctx, n.replica); err == nil {
+				follow(wanted)
 			}
 		}
 	})

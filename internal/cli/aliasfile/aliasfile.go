@@ -10,8 +10,8 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/directory"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/hint"
 )
 
 // An Entry is one line of the file.

@@ -13,7 +13,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/card"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -65,7 +66,7 @@ func CleanName(name string) (string, error) {
 		return "", fmt.Errorf("a name can have at most %d bytes, and %.20q… has %d", MaxNameBytes, name, len(name))
 	case !utf8.ValidString(name) || strings.ContainsFunc(name, safetext.IsControl):
 		return "", fmt.Errorf("the name %q has a control character", name)
-	case HasIDScheme(name) || IsCard(name):
+	case HasIDScheme(name) || card.Is(name):
 		return "", fmt.Errorf("%q looks like an id, so it cannot be a name", name)
 	case Fold(name) == AnyoneName:
 		return "", fmt.Errorf("the name %q is reserved for the key that everyone holds", name)

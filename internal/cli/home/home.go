@@ -19,7 +19,8 @@ import (
 	"github.com/rogpeppe/go-internal/lockedfile"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/atomicfile"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/jsoncount"
 	"github.com/kith/kith/internal/textfile"
 )
@@ -146,7 +147,7 @@ func (h *Home) writeJSON(name string, value any) error {
 	if err != nil {
 		return err
 	}
-	return ReplaceFile(h.Path(name), append(data, '\n'))
+	return atomicfile.Replace(h.Path(name), append(data, '\n'))
 }
 
 // Owns reports whether file is the home's replica, settings or address book.

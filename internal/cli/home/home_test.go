@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"reflect"
 	"runtime"
 	"strings"
 	"sync"
@@ -121,28 +120,6 @@ func TestNearest(t *testing.T) {
 			t.Errorf("%q: got %q, want %q", typed, got, want)
 		}
 	}
-}
-
-func TestCardSurvivesWrappingButNotDamage(t *testing.T) {
-	card := Card{ID: agent.Generate().ID(), Name: "bob", Ops: [][]byte{{1, 2, 3}}}
-	text := must(card.Encode())
-	if got := must(ParseCard(" " + text[:30] + "\r\n" + text[30:] + "\n")); !reflect.DeepEqual(got, card) {
-		t.Errorf("got %v", got)
-	}
-	for end := range len(text) {
-		if _, err := ParseCard(text[:end]); err == nil {
-			t.Errorf("read a card cut at %d", end)
-		}
-	}
-}
-
-func FuzzParseCard(f *testing.F) {
-	f.Add(must(Card{ID: agent.Anyone().ID(), Name: "bob", Ops: [][]byte{{1}}}.Encode()))
-	f.Fuzz(func(t *testing.T, text string) {
-		if card, err := ParseCard(text); err == nil && card.ID.IsZero() {
-			t.Error("accepted a card without an id")
-		}
-	})
 }
 
 func FuzzParseKeyFile(f *testing.F) {

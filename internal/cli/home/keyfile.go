@@ -13,7 +13,8 @@ import (
 	"filippo.io/age"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/atomicfile"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/textfile"
 )
 
@@ -122,7 +123,7 @@ func (f *KeyFile) encode() []byte {
 
 // Write saves the key to a new file of mode 0600. It never overwrites.
 func (f *KeyFile) Write(path string) error {
-	err := createFile(path, f.encode())
+	err := atomicfile.Create(path, f.encode())
 	if errors.Is(err, fs.ErrExist) {
 		return hint.With(fmt.Errorf("%s: %w", path, fs.ErrExist), "Kith never overwrites a key; choose another name")
 	}
@@ -138,7 +139,7 @@ func (f *KeyFile) Rewrite(path string) error {
 	if old.ID != f.ID {
 		return fmt.Errorf("%s holds another key", path)
 	}
-	return ReplaceFile(path, f.encode())
+	return atomicfile.Replace(path, f.encode())
 }
 
 // ReadKeyFile reads the key file at path.

@@ -12,7 +12,7 @@ import (
 	"lukechampine.com/blake3"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 )
 
 const keysDir = "keys"

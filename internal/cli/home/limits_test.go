@@ -2,11 +2,8 @@ package home
 
 import (
 	"bytes"
-	"encoding/base64"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"os"
 	"strings"
 	"testing"
@@ -15,29 +12,8 @@ import (
 	"github.com/kith/kith/internal/test/testenv"
 )
 
-func TestHostileCardsAndFilesAreRefusedInLittleMemory(t *testing.T) {
+func TestHostileFilesAreRefusedInLittleMemory(t *testing.T) {
 	testenv.Metered(t, func(m testenv.Meter) {
-		list := func(n int, item string) string {
-			return string(binary.BigEndian.AppendUint32([]byte{0x9a}, uint32(n))) + strings.Repeat(item, n)
-		}
-		card := func(ops string) string {
-			body := []byte("\x83\x40\x60" + ops)
-			return cardPrefix + base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint32(body, crc32.ChecksumIEEE(body)))
-		}
-		for _, c := range []struct{ name, reason, text string }{
-			{"a large card", "at most", cardPrefix + strings.Repeat("A", MaxCardBytes)},
-			{"a card of single letters", "damaged", cardPrefix + strings.Repeat("A ", MaxCardBytes/2-len(cardPrefix))},
-			{"empty ops", "damaged", card(list(1<<20, "\x40"))},
-			{"lists for ops", "damaged", card(list(20, list(100_000, "\x60")))},
-			{"a list that is a lie", "damaged", card("\x9a\xff\xff\xff\xff")},
-			{"deep nesting", "damaged", card(strings.Repeat("\x81", 1<<20))},
-		} {
-			m.Refuses(c.name, c.reason, 2*MaxCardBytes, func() error {
-				_, err := ParseCard(c.text)
-				return err
-			})
-		}
-
 		h := must(Open(t.TempDir()))
 		const size = 1 << 20
 		readKey := func() error { _, err := ReadKeyFile(h.Path("key")); return err }

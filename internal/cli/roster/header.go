@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 )
 
 const headerHint = "a roster has a row with the titles group, member and rights, and kind if it lists documents"

@@ -13,7 +13,7 @@ import (
 	"unicode"
 
 	"github.com/kith/kith/capability"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/internal/textfile"
 )

@@ -1,4 +1,5 @@
-package home
+// Package atomicfile writes files so that a reader or a crash sees all of one or none of it.
+package atomicfile
 
 import (
 	"cmp"
@@ -9,9 +10,9 @@ import (
 	"path/filepath"
 )
 
-// ReplaceFile writes a file of mode 0600, so that a reader or a crash sees
+// Replace writes a file of mode 0600, so that a reader or a crash sees
 // either the old content or the new.
-func ReplaceFile(path string, data []byte) error { return ReplaceFileWith(path, writing(data)) }
+func Replace(path string, data []byte) error { return ReplaceWith(path, writing(data)) }
 
 func writing(data []byte) func(io.Writer) error {
 	return func(w io.Writer) error {
@@ -20,8 +21,8 @@ func writing(data []byte) func(io.Writer) error {
 	}
 }
 
-// ReplaceFileWith is ReplaceFile for content that is produced as it is written.
-func ReplaceFileWith(path string, write func(io.Writer) error) error {
+// ReplaceWith is Replace for content that is produced as it is written.
+func ReplaceWith(path string, write func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
@@ -39,17 +40,26 @@ func ReplaceFileWith(path string, write func(io.Writer) error) error {
 	return nil
 }
 
-// createFile writes a new file of mode 0600 and fails if path exists.
-func createFile(path string, data []byte) error {
+// Create writes a new file of mode 0600, and fails with [fs.ErrExist] if path exists.
+func Create(path string, data []byte) error {
+	temp, err := os.CreateTemp(filepath.Dir(path), ".kith-*")
+	if err != nil {
+		return &fs.PathError{Op: "open", Path: path, Err: errors.Unwrap(err)}
+	}
+	if err := fill(temp, writing(data)); err != nil {
+		return err
+	}
+	defer syncDir(path)
+	defer os.Remove(temp.Name())
+	if err := os.Link(temp.Name(), path); err == nil {
+		return nil
+	}
+	// Path exists, or this is a file system without links, as on most USB sticks.
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return err
 	}
-	if err := fill(file, writing(data)); err != nil {
-		return err
-	}
-	syncDir(path)
-	return nil
+	return fill(file, writing(data))
 }
 
 // fill writes a new file durably and closes it, or removes it.

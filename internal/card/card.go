@@ -1,4 +1,5 @@
-package home
+// Package card reads and writes the line that introduces an agent. docs/format.md describes it.
+package card
 
 import (
 	"errors"
@@ -9,9 +10,12 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/cborshape"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/pasted"
 )
+
+// MaxBytes bounds the text of a card.
+const MaxBytes = 4 << 20
 
 const (
 	cardScheme = "kith-card:"
@@ -35,8 +39,8 @@ type cardBody struct {
 	Ops  [][]byte
 }
 
-// IsCard reports whether text is meant as a card.
-func IsCard(text string) bool { return strings.HasPrefix(strings.TrimSpace(text), cardScheme) }
+// Is reports whether text is meant as a card.
+func Is(text string) bool { return strings.HasPrefix(strings.TrimSpace(text), cardScheme) }
 
 // Encode returns the card as one line.
 func (c Card) Encode() (string, error) {
@@ -45,21 +49,21 @@ func (c Card) Encode() (string, error) {
 		return "", err
 	}
 	text := pasted.Encode(cardPrefix, body)
-	if len(text) > MaxCardBytes {
-		return "", hint.With(fmt.Errorf("the card would be larger than %d bytes", MaxCardBytes), "share a bundle instead: kith export -o FILE")
+	if len(text) > MaxBytes {
+		return "", hint.With(fmt.Errorf("the card would be larger than %d bytes", MaxBytes), "share a bundle instead: kith export -o FILE")
 	}
 	return text, nil
 }
 
-// ParseCard reads a card, even if a mail program has wrapped its line.
-func ParseCard(text string) (Card, error) {
-	if len(text) > MaxCardBytes {
-		return Card{}, fmt.Errorf("a card can have at most %d bytes", MaxCardBytes)
+// Parse reads a card, even if a mail program has wrapped its line.
+func Parse(text string) (Card, error) {
+	if len(text) > MaxBytes {
+		return Card{}, fmt.Errorf("a card can have at most %d bytes", MaxBytes)
 	}
 	data, err := pasted.Decode(cardPrefix, text)
 	var body cardBody
 	switch unknown := errors.Is(err, pasted.ErrPrefix); {
-	case unknown && IsCard(text):
+	case unknown && Is(text):
 		return Card{}, hint.With(errors.New("the card is of an unknown version"), "install a newer Kith")
 	case unknown:
 		return Card{}, hint.With(errors.New("not a card"), "a card is the line that 'kith card' prints")
