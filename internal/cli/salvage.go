@@ -131,8 +131,10 @@ func readWholeStore(ctx context.Context, path string) (count uint64, err error) 
 	if err != nil {
 		return 0, err
 	}
-	err = st.Scan(ctx, 0, func(store.Record) error {
-		count++
+	err = st.Scan(ctx, 0, func(record store.Record) error {
+		if len(record.Data) > 0 { // An erased record has none.
+			count++
+		}
 		return nil
 	})
 	return count, errors.Join(err, st.Close())
@@ -166,7 +168,7 @@ func rebuildStore(ctx context.Context, from, to string) (salvageResult, [][]byte
 	}
 	return salvageResult{
 		Damaged: true, Lost: found.LostRecords,
-		Kept: found.Records + uint64(report.Added), Waiting: uint64(report.Waiting), SetAside: uint64(report.Failed),
+		Kept: found.Records - found.Erased + uint64(report.Added), Waiting: uint64(report.Waiting), SetAside: uint64(report.Failed),
 		EntriesKept: found.Entries, EntriesOld: found.OldEntries, EntriesLost: found.LostEntries,
 	}, stranded, nil
 }
@@ -224,6 +226,7 @@ func (r salvageResult) describe(w io.Writer, dryRun bool) {
 	writeTable(w, "", rows)
 	if r.Original != "" {
 		fmt.Fprintln(w, "The damaged file is now", safetext.Line(r.Original))
+		fmt.Fprintln(w, "Pruning does not reach that file, so delete it once you no longer need it.")
 	}
 	if r.Bundle != "" {
 		fmt.Fprintln(w, "Once the lost ops are back, import", safetext.Line(r.Bundle))

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/kith/kith/store"
+	"github.com/kith/kith/store/internal/erasetest"
 )
 
 // opSize is about that of a grant.
@@ -81,5 +82,12 @@ func BenchmarkGetOne(b *testing.B) {
 			_, err := s.Get(b.Context(), []uint64{seq%10_000 + 1})
 			must(b, err)
 		}
+	})
+}
+
+func BenchmarkPrune(b *testing.B) {
+	erasetest.Benchmark(b, func() (pruner, other store.Eraser) {
+		path := filepath.Join(b.TempDir(), "store")
+		return mustOpen(b, path, true), mustOpen(b, path, true)
 	})
 }

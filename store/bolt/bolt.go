@@ -22,7 +22,7 @@ import (
 	"github.com/kith/kith/store/internal/turn"
 )
 
-// Store implements [store.Store] and [store.Nonces] in a file.
+// Store implements [store.Eraser] and [store.Nonces] in a file.
 type Store struct {
 	log    file
 	nonces nonces
@@ -81,8 +81,7 @@ func open(path string, shared bool) (*Store, error) {
 		}
 		s.log.queue, s.nonces.file.queue = s.locks.logQueue, s.locks.nonceQueue
 	}
-	// Opening for writing is what keeps all others out.
-	if err := s.log.use(life, !shared, func() error { return s.log.db.View(checkEntries) }); err != nil {
+	if err := s.log.view(life, checkContents); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
@@ -102,31 +101,19 @@ func (s *Store) locate(tx *bbolt.Tx) error {
 		return err
 	}
 	if known := s.known.Load(); known != nil {
-		id, err := recordID(tx, min(known.head, totals.records))
+		id, erased, err := recordID(tx, min(known.head, totals.records))
 		if err != nil {
 			return err
 		}
-		if totals.records < known.head || id != known.lastID {
+		if totals.records < known.head || id != known.lastID && !erased {
 			return fmt.Errorf("%s was replaced by another copy while in use\nhint: restart this process", s.log.path)
 		}
 	}
-	id, err := recordID(tx, totals.records)
+	id, _, err := recordID(tx, totals.records)
 	if err == nil {
 		s.known.Store(&position{stamp: stamp, head: totals.records, lastID: id})
 	}
 	return err
-}
-
-func recordID(tx *bbolt.Tx, seq uint64) ([32]byte, error) {
-	if seq == 0 {
-		return [32]byte{}, nil
-	}
-	key := recordKey(seq)
-	record, ok := decodeRecord(key, tx.Bucket(logBucket).Get(key))
-	if !ok {
-		return [32]byte{}, badRecord(seq)
-	}
-	return record.ID, nil
 }
 
 // Head implements [store.Store].
@@ -162,6 +149,10 @@ func (s *Store) Scan(ctx context.Context, after uint64, visit func(store.Record)
 		if err := s.log.view(ctx, func(tx *bbolt.Tx) error { return chunk.read(tx, after, head) }); err != nil {
 			return err
 		}
+		if chunk.hasErased {
+			// The commit that erased them may have come after the scan began.
+			head = s.known.Load().head
+		}
 		for _, record := range chunk.records {
 			if err := visit(record); err != nil {
 				return err
@@ -172,49 +163,18 @@ func (s *Store) Scan(ctx context.Context, after uint64, visit func(store.Record)
 	return nil
 }
 
-// A chunk is a run of records and the memory behind their data.
-type chunk struct {
-	records []store.Record
-	data    []byte
-}
-
-func (c *chunk) read(tx *bbolt.Tx, after, head uint64) error {
-	c.records, c.data = c.records[:0], c.data[:0]
-	cursor := tx.Bucket(logBucket).Cursor()
-	key, value := cursor.Seek(recordKey(after + 1))
-	for seq, size := after+1, 0; seq <= head && size < chunkSize; seq++ {
-		record, ok := decodeRecord(key, value)
-		if !ok || bigEndian.Uint64(key) != seq {
-			return badRecord(seq)
-		}
-		start := len(c.data)
-		c.data = append(c.data, record.Data...)
-		record.Data = c.data[start:len(c.data):len(c.data)]
-		c.records = append(c.records, record)
-		size += len(value)
-		key, value = cursor.Next()
-	}
-	return nil
-}
-
 // Get implements [store.Store].
 func (s *Store) Get(ctx context.Context, seqs []uint64) ([]store.Record, error) {
 	records := make([]store.Record, len(seqs))
 	err := s.log.view(ctx, func(tx *bbolt.Tx) error {
-		head, cursor := s.known.Load().head, tx.Bucket(logBucket).Cursor()
+		head, log := s.known.Load().head, newLogReader(tx)
 		for i, seq := range seqs {
 			if seq == 0 || seq > head {
 				return fmt.Errorf("%w: %d", store.ErrNotFound, seq)
 			}
-			var key, value []byte
-			if i > 0 && seq == seqs[i-1]+1 {
-				key, value = cursor.Next()
-			} else {
-				key, value = cursor.Seek(recordKey(seq))
-			}
-			record, ok := decodeRecord(key, value)
-			if !ok || bigEndian.Uint64(key) != seq {
-				return badRecord(seq)
+			record, _, err := log.read(seq)
+			if err != nil {
+				return err
 			}
 			record.Data = bytes.Clone(record.Data)
 			records[i] = record

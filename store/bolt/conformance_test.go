@@ -11,6 +11,7 @@ import (
 
 var (
 	_ store.Nonces = (*bolt.Store)(nil)
+	_ store.Eraser = (*bolt.Shared)(nil)
 	_ store.Shared = (*bolt.Shared)(nil)
 )
 

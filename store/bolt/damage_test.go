@@ -208,9 +208,13 @@ func TestSoundFilesPassTheCheck(t *testing.T) {
 			}
 		}
 		must(t, add(t.Context(), s, r.IntN(5), entries...))
+		if round%30 == 29 {
+			must(t, s.Reclaim(t.Context()))
+			s.log.db.NoSync = true
+		}
 		info, err := s.log.handle.Stat()
 		must(t, err)
-		must(t, errors.Join(pages.Check(s.log.handle, info.Size()), s.log.view(t.Context(), checkEntries)))
+		must(t, errors.Join(pages.Check(s.log.handle, info.Size()), s.log.view(t.Context(), checkContents)))
 	}
 }
 

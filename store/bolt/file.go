@@ -65,12 +65,35 @@ func (f *file) use(ctx context.Context, writable bool, work func() error) (err e
 		}
 	}()
 
+	// Opening for writing is what keeps all others out of a file that is not shared.
+	writable = writable || f.queue == nil
 	if f.db == nil || writable && f.db.IsReadOnly() {
 		if err := f.reopen(ctx, writable); err != nil {
 			return f.explain(errors.Join(err, f.release()))
 		}
 	}
 	return f.explain(work())
+}
+
+// useUnmapped runs work with the file locked, but not open in bbolt.
+func (f *file) useUnmapped(ctx context.Context, work func(*os.File) error) error {
+	return f.use(ctx, true, func() error {
+		handle, err := os.OpenFile(f.path, os.O_RDWR, 0)
+		if err != nil {
+			return err
+		}
+		err = f.take(ctx, func(timeout time.Duration) (bool, error) { return filelock.TryFor(handle, timeout) })
+		if err == nil {
+			err = work(handle)
+			filelock.Unlock(handle) // Windows may take its time to do so at Close.
+		}
+		if err = errors.Join(err, handle.Close()); f.queue == nil {
+			if reopenErr := f.reopen(ctx, true); reopenErr != nil {
+				return errors.Join(err, reopenErr, f.release())
+			}
+		}
+		return err
+	})
 }
 
 func (f *file) explain(err error) error {
@@ -111,14 +134,19 @@ func (f *file) reopen(ctx context.Context, writable bool) error {
 }
 
 func (f *file) open(ctx context.Context, writable bool) error {
+	return f.take(ctx, func(timeout time.Duration) (bool, error) { return f.tryOpen(writable, timeout) })
+}
+
+// take lets go of the file, and waits until try has locked it again.
+func (f *file) take(ctx context.Context, try func(timeout time.Duration) (bool, error)) error {
 	if err := f.release(); err != nil {
 		return err
 	}
 	if f.queue != nil {
-		return f.wait(ctx, f.queue, func() (bool, error) { return f.tryOpen(writable, time.Nanosecond) })
+		return f.wait(ctx, f.queue, func() (bool, error) { return try(time.Nanosecond) })
 	}
-	opened, err := f.tryOpen(writable, maxExclusiveWait)
-	if err == nil && !opened {
+	taken, err := try(maxExclusiveWait)
+	if err == nil && !taken {
 		err = fmt.Errorf("%s is in use by another process\nhint: stop that process, or have both open the store as shared", f.path)
 	}
 	return err
@@ -146,7 +174,8 @@ func (f *file) wait(ctx context.Context, queue *os.File, take func() (bool, erro
 func (f *file) tryOpen(writable bool, timeout time.Duration) (bool, error) {
 	db, err := bbolt.Open(f.path, 0o600, &bbolt.Options{
 		ReadOnly: !writable, Timeout: timeout, PageSize: pages.Size,
-		FreelistType: bbolt.FreelistMapType, NoStatistics: true, OpenFile: f.openExisting,
+		// This type takes the lowest free pages first, which lets the file shrink.
+		FreelistType: bbolt.FreelistArrayType, NoStatistics: true, OpenFile: f.openExisting,
 	})
 	if err != nil {
 		f.handle = nil // bbolt has closed it.

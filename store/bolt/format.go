@@ -4,24 +4,31 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"math"
 
 	"go.etcd.io/bbolt"
 
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt/internal/pages"
+	"github.com/kith/kith/store/internal/runs"
 )
 
 // formatVersion is raised by any change to what this file describes. The
 // place and shape of the version itself never change.
-const formatVersion = 1
+const formatVersion = 2
+
+// firstFormat is that of a file in which no record has been erased.
+const firstFormat = 1
 
 var (
-	metaBucket  = []byte("kith")
-	logBucket   = []byte("log")
-	entryBucket = []byte("entries")
+	metaBucket   = []byte("kith")
+	logBucket    = []byte("log")
+	entryBucket  = []byte("entries")
+	erasedBucket = []byte("erased")
 
-	formatKey = []byte("format")
-	totalsKey = []byte("totals")
+	formatKey  = []byte("format")
+	totalsKey  = []byte("totals")
+	paddingKey = []byte{0} // It sorts before every record's key.
 )
 
 var (
@@ -34,7 +41,8 @@ var (
 type kind uint32
 
 const (
-	metaKind kind = iota + 1
+	runKind kind = iota
+	metaKind
 	recordKind
 	entryKind
 )
@@ -91,6 +99,27 @@ func decodeRecord(key, value []byte) (store.Record, bool) {
 	return store.Record{StoredAt: int64(bigEndian.Uint64(body)), ID: [32]byte(body[8:]), Data: body[recordHeaderSize:]}, true
 }
 
+// encodeRun files a run under its last number, so that a search for any of its numbers finds it.
+func encodeRun(run runs.Run) (key, value []byte) {
+	key = recordKey(run.Last)
+	return key, runKind.seal(key, recordKey(run.First))
+}
+
+func decodeRun(key, value []byte) (runs.Run, bool) {
+	if len(key) != seqSize || len(value) != seqSize+checksumSize {
+		return runs.Run{}, false
+	}
+	body, ok := runKind.unseal(key, value, seqSize)
+	if !ok {
+		return runs.Run{}, false
+	}
+	run := runs.Run{First: bigEndian.Uint64(body), Last: bigEndian.Uint64(key)}
+	if run.First == 0 || run.First > run.Last || run.Last > math.MaxInt64 {
+		return runs.Run{}, false
+	}
+	return run, true
+}
+
 func badRecord(seq uint64) error {
 	return pages.Damage(fmt.Sprintf("record %d is missing or fails its checksum", seq))
 }
@@ -120,12 +149,19 @@ const errBadEntry = pages.Damage("an entry is missing or fails its checksum")
 // totals say how much a commit left in the store, so that a loss is noticed.
 type totals struct {
 	commit, records, entries uint64
+	// erased counts the erased records, which records includes. Of that many,
+	// reclaimed are known to have left no bytes in the file. Format 1 has neither.
+	erased, reclaimed uint64
 }
 
 func (t totals) encode() []byte {
 	body := bigEndian.AppendUint64(nil, t.commit)
 	body = bigEndian.AppendUint64(body, t.records)
-	return metaKind.seal(totalsKey, bigEndian.AppendUint64(body, t.entries))
+	body = bigEndian.AppendUint64(body, t.entries)
+	if t.erased > 0 {
+		body = bigEndian.AppendUint64(bigEndian.AppendUint64(body, t.erased), t.reclaimed)
+	}
+	return metaKind.seal(totalsKey, body)
 }
 
 func decodeTotals(value []byte) (totals, bool) {
@@ -133,7 +169,11 @@ func decodeTotals(value []byte) (totals, bool) {
 	if !ok {
 		return totals{}, false
 	}
-	return totals{commit: bigEndian.Uint64(body), records: bigEndian.Uint64(body[8:]), entries: bigEndian.Uint64(body[16:])}, true
+	t := totals{commit: bigEndian.Uint64(body), records: bigEndian.Uint64(body[8:]), entries: bigEndian.Uint64(body[16:])}
+	if len(body) >= 40 {
+		t.erased, t.reclaimed = bigEndian.Uint64(body[24:]), bigEndian.Uint64(body[32:])
+	}
+	return t, true
 }
 
 func checkFormat(value []byte) error {
@@ -141,10 +181,14 @@ func checkFormat(value []byte) error {
 	if !ok {
 		return pages.Damage("its format version is unreadable")
 	}
-	if version := bigEndian.Uint32(body); version != formatVersion {
-		return fmt.Errorf("%w: it has format %d, and this version reads format %d", store.ErrNewerFormat, version, formatVersion)
+	if version := bigEndian.Uint32(body); version < firstFormat || version > formatVersion {
+		return fmt.Errorf("%w: it has format %d, and this version reads up to format %d", store.ErrNewerFormat, version, formatVersion)
 	}
 	return nil
+}
+
+func writeFormat(tx *bbolt.Tx, version uint32) error {
+	return tx.Bucket(metaBucket).Put(formatKey, metaKind.seal(formatKey, bigEndian.AppendUint32(nil, version)))
 }
 
 func writeEmptyStore(tx *bbolt.Tx) error {
@@ -153,11 +197,10 @@ func writeEmptyStore(tx *bbolt.Tx) error {
 			return err
 		}
 	}
-	meta := tx.Bucket(metaBucket)
-	if err := meta.Put(formatKey, metaKind.seal(formatKey, bigEndian.AppendUint32(nil, formatVersion))); err != nil {
+	if err := writeFormat(tx, firstFormat); err != nil {
 		return err
 	}
-	return meta.Put(totalsKey, totals{}.encode())
+	return tx.Bucket(metaBucket).Put(totalsKey, totals{}.encode())
 }
 
 // readTotals also checks that the file has the format and buckets expected.
@@ -176,11 +219,14 @@ func readTotals(tx *bbolt.Tx) (totals, error) {
 	return t, nil
 }
 
-// checkEntries reads every entry: one with a damaged key would otherwise just
-// seem not to be there.
-func checkEntries(tx *bbolt.Tx) error {
+// checkContents reads every entry, since one with a damaged key would just seem
+// not to be there, and the second copy of the runs, which no reader looks at.
+func checkContents(tx *bbolt.Tx) error {
 	t, err := readTotals(tx)
 	if err != nil {
+		return err
+	}
+	if _, err := readErased(tx, t); err != nil {
 		return err
 	}
 	cursor, count := tx.Bucket(entryBucket).Cursor(), uint64(0)

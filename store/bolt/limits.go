@@ -18,6 +18,11 @@ const (
 	maxLag = 10 * time.Second
 	// chunkSize is how many bytes of records Scan copies out at a time.
 	chunkSize = 256 << 10
+	// reclaimStep is how many pages Reclaim moves or wipes before it lets others in.
+	reclaimStep = 1024
+	// maxSurplus is how many free pages Reclaim leaves in a file without trying to
+	// shrink it, if no record has been erased.
+	maxSurplus = 64
 	// salvageBatch is how many bytes Salvage commits at a time.
 	salvageBatch = 16 << 20
 )

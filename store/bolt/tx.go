@@ -9,9 +9,9 @@ import (
 
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt/internal/filelock"
-	"github.com/kith/kith/store/bolt/internal/pages"
 	"github.com/kith/kith/store/internal/batch"
 	"github.com/kith/kith/store/internal/limits"
+	"github.com/kith/kith/store/internal/runs"
 )
 
 // A tx holds the writer's lock but not the file, which stays free for readers
@@ -19,11 +19,16 @@ import (
 type tx struct {
 	store *Store
 	head  uint64
+	erase []uint64
 	ended bool
 }
 
 // Begin implements [store.Store].
-func (s *Store) Begin(ctx context.Context) (store.Tx, error) {
+func (s *Store) Begin(ctx context.Context) (store.Tx, error) { return s.BeginErasing(ctx) }
+
+// BeginErasing implements [store.Eraser]. Once a record has been erased, the
+// file has format 2, which versions of Kith that cannot erase refuse.
+func (s *Store) BeginErasing(ctx context.Context) (store.ErasingTx, error) {
 	err := s.writer.Take(ctx, s.log.life.Done())
 	if err != nil {
 		return nil, err
@@ -44,6 +49,8 @@ func (s *Store) Begin(ctx context.Context) (store.Tx, error) {
 
 func (t *tx) Head() uint64 { return t.head }
 
+func (t *tx) Erase(seqs ...uint64) { t.erase = append(t.erase, seqs...) }
+
 func (t *tx) Rollback() {
 	if t.ended {
 		return
@@ -63,20 +70,55 @@ func (t *tx) Commit(ctx context.Context, records []store.Record, entries []store
 	if err := limits.Check(records, entries); err != nil {
 		return err
 	}
-	s := t.store
-	if len(records) == 0 && len(entries) == 0 {
-		_, err := s.Head(ctx)
+	erased, err := runs.Of(t.erase, t.head)
+	if err != nil {
 		return err
 	}
+	if len(records) == 0 && len(entries) == 0 && len(erased) == 0 {
+		_, err := t.store.Head(ctx)
+		return err
+	}
+	return t.store.update(ctx, func(tx *bbolt.Tx, totals *totals) error {
+		if totals.records != t.head {
+			return errOvertaken
+		}
+		if err := writeRecords(tx.Bucket(logBucket), totals, records); err != nil {
+			return err
+		}
+		if err := erase(tx, totals, erased); err != nil {
+			return err
+		}
+		return writeEntries(tx.Bucket(entryBucket), totals, entries)
+	})
+}
+
+// update commits a change, and the totals as it leaves them.
+func (s *Store) update(ctx context.Context, change func(*bbolt.Tx, *totals) error) error {
 	return s.log.use(ctx, true, func() error {
 		before := s.known.Load()
-		err := s.log.db.Update(func(tx *bbolt.Tx) error { return write(tx, t.head, records, entries) })
-		if err != nil {
+		after, changed := *before, false
+		err := s.log.db.Update(func(tx *bbolt.Tx) error {
+			totals, err := readTotals(tx)
+			if err != nil {
+				return err
+			}
+			totals.commit++
+			if err := change(tx, &totals); err != nil {
+				return err
+			}
+			if after.head = totals.records; after.head != before.head {
+				if after.lastID, _, err = recordID(tx, after.head); err != nil {
+					return err
+				}
+			}
+			changed = true
+			return tx.Bucket(metaBucket).Put(totalsKey, totals.encode())
+		})
+		if err != nil && changed {
 			return s.failedCommit(before, err)
 		}
-		after := *before
-		if len(records) > 0 {
-			after.head, after.lastID = t.head+uint64(len(records)), records[len(records)-1].ID
+		if err != nil {
+			return err
 		}
 		// The commit stands even if this fails: a wrong stamp only costs a read.
 		after.stamp, _ = readStamp(s.log.handle)
@@ -88,9 +130,6 @@ func (t *tx) Commit(ctx context.Context, records []store.Record, entries []store
 // failedCommit explains a failure. If it came in the last flush, the commit
 // may be in the file though not on disk, and the file is not to be built on.
 func (s *Store) failedCommit(before *position, cause error) error {
-	if _, damaged := errors.AsType[pages.Damage](cause); damaged || errors.Is(cause, errOvertaken) {
-		return cause
-	}
 	if stamp, err := readStamp(s.log.handle); err != nil || !stamp.SameCommit(before.stamp) {
 		s.log.broken = fmt.Errorf("cannot tell whether a write to %s reached the disk: %w\nhint: check the disk, then restart this process", s.log.path, cause)
 		return s.log.broken
@@ -100,26 +139,7 @@ func (s *Store) failedCommit(before *position, cause error) error {
 
 var errOvertaken = errors.New("another process wrote to the store without taking its lock\nhint: nothing was changed; every process must open the store as shared")
 
-func write(tx *bbolt.Tx, head uint64, records []store.Record, entries []store.Entry) error {
-	totals, err := readTotals(tx)
-	if err != nil {
-		return err
-	}
-	if totals.records != head {
-		return errOvertaken
-	}
-	totals.commit++
-	totals.records += uint64(len(records))
-	if err := writeRecords(tx.Bucket(logBucket), head, records); err != nil {
-		return err
-	}
-	if err := writeEntries(tx.Bucket(entryBucket), &totals, entries); err != nil {
-		return err
-	}
-	return tx.Bucket(metaBucket).Put(totalsKey, totals.encode())
-}
-
-func writeRecords(log *bbolt.Bucket, head uint64, records []store.Record) error {
+func writeRecords(log *bbolt.Bucket, totals *totals, records []store.Record) error {
 	log.FillPercent = 1 // Nothing is ever inserted between records.
 	size := 0
 	for i := range records {
@@ -128,7 +148,8 @@ func writeRecords(log *bbolt.Bucket, head uint64, records []store.Record) error 
 	buffer := make([]byte, 0, size)
 	for i := range records {
 		start := len(buffer)
-		buffer = appendRecord(buffer, head+uint64(i)+1, &records[i])
+		totals.records++
+		buffer = appendRecord(buffer, totals.records, &records[i])
 		if err := log.Put(buffer[start:start+seqSize], buffer[start+seqSize:]); err != nil {
 			return err
 		}

@@ -17,12 +17,15 @@ import (
 type Opener func() (store.Store, error)
 
 // Run tests a store whose contents end with it. create returns the opener of
-// new, empty storage. If the store implements [store.Nonces], that is tested too.
-func Run(t *testing.T, create func(*testing.T) Opener) { run(t, create, basic) }
+// new, empty storage. If the store implements [store.Nonces] or [store.Eraser],
+// that is tested too. Whether Reclaim leaves bytes behind is for the store's own tests.
+func Run(t *testing.T, create func(*testing.T) Opener) { run(t, create, basic, erasing) }
 
 // RunDurable is like [Run], and also tests that contents outlast Close. If the
 // store implements [store.Shared], it tests several open at once.
-func RunDurable(t *testing.T, create func(*testing.T) Opener) { run(t, create, basic, durable, shared) }
+func RunDurable(t *testing.T, create func(*testing.T) Opener) {
+	run(t, create, basic, erasing, durable, shared, durableErasing)
+}
 
 type check struct {
 	name string
@@ -35,7 +38,7 @@ func run(t *testing.T, create func(*testing.T) Opener, lists ...[]check) {
 			t.Run(check.name, func(t *testing.T) {
 				ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 				defer cancel()
-				f := &fixture{T: t, ctx: ctx, opener: create(t)}
+				f := &fixture{T: t, ctx: ctx, opener: create(t), erased: map[uint64]bool{}}
 				f.store = f.open()
 				check.run(f)
 			})
@@ -48,6 +51,7 @@ type fixture struct {
 	ctx    context.Context
 	opener Opener
 	store  store.Store
+	erased map[uint64]bool // what the test has erased
 }
 
 func (f *fixture) open() store.Store {
@@ -77,6 +81,14 @@ func record(seq uint64) store.Record {
 	r := store.Record{StoredAt: int64(seq)*1_000_000_007 - 5e9, Data: bytes.Repeat([]byte{byte(seq), 0}, int(seq%200))}
 	binary.BigEndian.PutUint64(r.ID[24:], seq)
 	return r
+}
+
+// expected returns what the store should give for seq.
+func (f *fixture) expected(seq uint64) store.Record {
+	if f.erased[seq] {
+		return store.Record{}
+	}
+	return record(seq)
 }
 
 func records(after uint64, count int) []store.Record {
@@ -117,7 +129,7 @@ func (f *fixture) wantLog(s store.Store, after, head uint64) {
 	f.must(err)
 	seq := after
 	f.must(s.Scan(f.ctx, after, func(r store.Record) error {
-		if seq++; !sameRecord(r, record(seq)) {
+		if seq++; !sameRecord(r, f.expected(seq)) {
 			f.Errorf("record %d is not as written", seq)
 		}
 		return nil

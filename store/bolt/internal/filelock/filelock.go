@@ -32,6 +32,15 @@ func Try(f *os.File) (locked bool, err error) {
 	return locked, errors.Join(controlErr, err)
 }
 
+// TryFor is like Try, but keeps trying for as long as timeout.
+func TryFor(f *os.File, timeout time.Duration) (locked bool, err error) {
+	for deadline := time.Now().Add(timeout); ; time.Sleep(longestPause) {
+		if locked, err = Try(f); locked || err != nil || time.Until(deadline) < longestPause {
+			return locked, err
+		}
+	}
+}
+
 // Unlock releases f's lock, also one that bbolt took. It can fail only if
 // there is no lock to release.
 func Unlock(f *os.File) {

@@ -14,12 +14,11 @@ func Check(file io.ReaderAt, size int64) error {
 	if err != nil {
 		return err
 	}
-	if err := stamp.Check(); err != nil {
+	c, m, err := newChecker(file, stamp)
+	if err != nil {
 		return err
 	}
-	m, _ := stamp.newest()
-	c := checker{reader: reader{file: file, size: size}, used: make([]bool, m.pages)}
-	if err := c.freelist(m.freelist); err != nil {
+	if _, _, err := c.freelist(m.freelist); err != nil {
 		return err
 	}
 	return c.tree(m.root, nil, new([]byte), 0)
@@ -28,6 +27,14 @@ func Check(file io.ReaderAt, size int64) error {
 type checker struct {
 	reader
 	used []bool
+}
+
+func newChecker(file io.ReaderAt, stamp Stamp) (*checker, meta, error) {
+	if err := stamp.Check(); err != nil {
+		return nil, meta{}, err
+	}
+	m, _ := stamp.newest()
+	return &checker{reader: reader{file: file, size: stamp.size}, used: make([]bool, m.pages)}, m, nil
 }
 
 func (c *checker) claim(id uint64) error {
@@ -56,28 +63,31 @@ func (c *checker) page(id uint64) (node, error) {
 	return n, err
 }
 
-func (c *checker) freelist(id uint64) error {
+// freelist claims the list of free pages and the pages on it, and returns both.
+func (c *checker) freelist(id uint64) (node, []uint64, error) {
 	n, err := c.page(id)
 	if err != nil {
-		return err
+		return n, nil, err
 	}
 	list, err := c.at(n.start+headerSize, n.end-n.start-headerSize)
 	if err != nil {
-		return err
+		return n, nil, err
 	}
 	count := uint64(n.count)
 	if count == math.MaxUint16 { // The true count comes first.
 		count, list = native.Uint64(list), list[8:]
 	}
 	if n.flags != freelistPage || count > uint64(len(list)/8) {
-		return Damage("its list of free pages is invalid")
+		return n, nil, Damage("its list of free pages is invalid")
 	}
-	for i := range count {
-		if err := c.claim(native.Uint64(list[8*i:])); err != nil {
-			return err
+	free := make([]uint64, count)
+	for i := range free {
+		free[i] = native.Uint64(list[8*i:])
+		if err := c.claim(free[i]); err != nil {
+			return n, nil, err
 		}
 	}
-	return nil
+	return n, free, nil
 }
 
 // tree checks the subtree at page id. first is the key under which its parent

@@ -3,7 +3,8 @@
 // bbolt follows whatever offsets it finds in its mapping, so a damaged file
 // can send it round a cycle or have it overwrite live pages. Check rules that
 // out before bbolt reads a tree, and Live and Sweep find what is left when
-// the check fails. The layout is version 2 of bbolt's.
+// the check fails. Space clears and gives back the pages that bbolt has freed.
+// The layout is version 2 of bbolt's.
 package pages
 
 import (
@@ -76,17 +77,31 @@ func (s Stamp) SameCommit(other Stamp) bool { return s.metas == other.metas }
 
 type meta struct {
 	root, freelist, pages, commit uint64
+	raw                           [metaSize]byte
 }
 
 func parseMeta(raw [metaSize]byte) (meta, bool) {
-	sum := fnv.New64a()
-	_, _ = sum.Write(raw[:56])
 	valid := native.Uint32(raw[0:]) == magic && native.Uint32(raw[4:]) == layoutVersion &&
-		native.Uint32(raw[8:]) == Size && native.Uint64(raw[56:]) == sum.Sum64()
+		native.Uint32(raw[8:]) == Size && native.Uint64(raw[56:]) == metaChecksum(raw)
 	return meta{
 		root: native.Uint64(raw[16:]), freelist: native.Uint64(raw[32:]),
-		pages: native.Uint64(raw[40:]), commit: native.Uint64(raw[48:]),
+		pages: native.Uint64(raw[40:]), commit: native.Uint64(raw[48:]), raw: raw,
 	}, valid
+}
+
+func (m meta) encode() []byte {
+	native.PutUint64(m.raw[16:], m.root)
+	native.PutUint64(m.raw[32:], m.freelist)
+	native.PutUint64(m.raw[40:], m.pages)
+	native.PutUint64(m.raw[48:], m.commit)
+	native.PutUint64(m.raw[56:], metaChecksum(m.raw))
+	return m.raw[:]
+}
+
+func metaChecksum(raw [metaSize]byte) uint64 {
+	sum := fnv.New64a()
+	_, _ = sum.Write(raw[:56])
+	return sum.Sum64()
 }
 
 // newest returns the latest valid meta page, and how many are valid.
@@ -99,6 +114,12 @@ func (s Stamp) newest() (newest meta, valid int) {
 		}
 	}
 	return newest, valid
+}
+
+// HasLastCommit reports whether the newest valid header is surely the last one written.
+func (s Stamp) HasLastCommit() bool {
+	_, valid := s.newest()
+	return valid == len(s.metas)
 }
 
 // Check reports a damaged header or a file that is shorter than it says.
