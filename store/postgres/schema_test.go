@@ -49,9 +49,12 @@ func testSchemasStayApart(t *testing.T, url string) {
 	with := func(option, value string) string {
 		return database + "&" + option + "=" + strings.ReplaceAll(neturl.QueryEscape(value), "+", "%20")
 	}
-	must(t, add(t.Context(), mustOpen(t, with("search_path", path), maxSilence), named("ours")))
+	// With this path, an earlier Kith would have used the other store.
+	wantRefusal(t, with("search_path", path), `there is one in "`+other+`"`, `name only "Our, own"`)
+	must(t, add(t.Context(), mustOpen(t, with("search_path", `"Our, own"`), maxSilence), named("ours")))
 	inOptions := strings.ReplaceAll(path, " ", `\ `)
 	for _, ours := range []string{
+		with("search_path", path),
 		with("search_path", `"$user", `+path),
 		with("SEARCH_PATH", path),
 		with("options", "-c search_path="+inOptions),
