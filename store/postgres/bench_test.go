@@ -14,6 +14,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/test/testenv"
 	"github.com/kith/kith/store"
+	"github.com/kith/kith/store/internal/erasetest"
 )
 
 // nodes opens replicas of one device on a new database, with a group in it.
@@ -142,4 +143,12 @@ func BenchmarkScanMillion(b *testing.B) {
 	var size float64
 	must(b, s.pool.QueryRow(context.Background(), `SELECT pg_total_relation_size('kith_log')`).Scan(&size))
 	b.ReportMetric(size/total, "table-B/record")
+}
+
+func BenchmarkPrune(b *testing.B) {
+	cluster := testenv.Postgres(b)
+	erasetest.Benchmark(b, func() (pruner, other store.Eraser) {
+		url := cluster.NewDatabase()
+		return mustOpen(b, url, maxSilence), mustOpen(b, url, maxSilence)
+	})
 }

@@ -98,6 +98,9 @@ const (
 	readOnlyTransaction   = "25006"
 	insufficientPrivilege = "42501"
 	undefinedObject       = "42704"
+	undefinedTable        = "42P01"
+	deadlockDetected      = "40P01"
+	featureNotSupported   = "0A000"
 )
 
 func hasCode(err error, prefixes ...string) bool {

@@ -12,6 +12,12 @@ const (
 	maxSilence = 10 * time.Second
 	// maxLag is how old Watch's last answer may be before it reports a loss of contact.
 	maxLag = time.Second
+	// maxTableWait is how long Reclaim waits for a table before it lets those
+	// behind it pass, and reclaimPatience how long it keeps trying.
+	maxTableWait    = 250 * time.Millisecond
+	reclaimPatience = 30 * time.Second
+	// largeTable is the size in bytes above which a rewrite may hold nodes up for longer than maxLag.
+	largeTable = 32 << 20
 	// minConnections leaves readers some beside the writer and the nonces.
 	minConnections = 4
 
@@ -19,4 +25,6 @@ const (
 	// takes it past chunkBytes.
 	chunkRows  = 4096
 	chunkBytes = 4 << 20
+	// eraseRows is how many records one statement erases.
+	eraseRows = 16384
 )

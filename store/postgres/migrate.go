@@ -20,30 +20,40 @@ var migrations, _ = fs.Glob(migrationFiles, "migrations/*.sql") // The pattern i
 // migrationLock is the advisory lock of a node that migrates: "kith" in ASCII.
 const migrationLock = 0x6b697468
 
+const (
+	// openingSchema is the version to which Open brings a store.
+	openingSchema = 2
+	// erasingSchema waits for the first commit that erases a record, so that
+	// until then nodes that cannot erase go on working.
+	erasingSchema = 3
+)
+
 // migrate brings the schema up to the given version, in one transaction. If
 // it is there already, that needs no right to create tables.
 func (s *Store) migrate(ctx context.Context, conn *pgx.Conn, target int) error {
 	if version, err := s.schemaVersion(ctx, conn); err != nil || version >= target {
 		return err
 	}
-	err := pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
-		_, err := tx.Exec(ctx, fmt.Sprintf(`
-			SET LOCAL idle_in_transaction_session_timeout = %d;
-			SET LOCAL search_path = %s;
-			SELECT pg_advisory_xact_lock(%d);
-			CREATE TABLE IF NOT EXISTS kith_migrations (
-				version    integer     PRIMARY KEY,
-				applied_at timestamptz NOT NULL DEFAULT now()
-			)`, s.maxSilence.Milliseconds(), s.schema, migrationLock))
-		if err != nil {
-			return err
-		}
-		version, err := s.schemaVersion(ctx, conn)
-		for ; err == nil && version < target; version++ {
-			err = apply(ctx, tx, version+1)
-		}
-		return err
-	})
+	return pgx.BeginFunc(ctx, conn, func(pgx.Tx) error { return s.applyMigrations(ctx, conn, target) })
+}
+
+// applyMigrations works in the transaction that conn has open.
+func (s *Store) applyMigrations(ctx context.Context, conn *pgx.Conn, target int) error {
+	_, err := conn.Exec(ctx, fmt.Sprintf(`
+		SET LOCAL idle_in_transaction_session_timeout = %d;
+		SET LOCAL search_path = %s;
+		SELECT pg_advisory_xact_lock(%d);
+		CREATE TABLE IF NOT EXISTS kith_migrations (
+			version    integer     PRIMARY KEY,
+			applied_at timestamptz NOT NULL DEFAULT now()
+		)`, s.maxSilence.Milliseconds(), s.schema, migrationLock))
+	version := 0
+	if err == nil {
+		version, err = s.schemaVersion(ctx, conn)
+	}
+	for ; err == nil && version < target; version++ {
+		err = s.apply(ctx, conn, version+1)
+	}
 	if hasCode(err, insufficientPrivilege) {
 		// Since PostgreSQL 15, only the database's owner may create tables in public.
 		return fmt.Errorf("%w\nhint: have an administrator run GRANT CREATE ON SCHEMA %s TO %s, or make a schema that this role owns and name it with search_path in the URL",
@@ -52,13 +62,20 @@ func (s *Store) migrate(ctx context.Context, conn *pgx.Conn, target int) error {
 	return err
 }
 
-func apply(ctx context.Context, tx pgx.Tx, version int) error {
+func (s *Store) apply(ctx context.Context, conn *pgx.Conn, version int) error {
 	script, err := migrationFiles.ReadFile(migrations[version-1])
 	if err == nil {
-		_, err = tx.Exec(ctx, string(script))
+		_, err = conn.Exec(ctx, string(script))
+	}
+	if version == 1 { // It makes the tables that hold users' bytes.
+		for _, table := range reclaimedTables {
+			if err == nil {
+				err = s.stopSampling(ctx, conn, table)
+			}
+		}
 	}
 	if err == nil {
-		_, err = tx.Exec(ctx, `INSERT INTO kith_migrations (version) VALUES ($1)`, version)
+		_, err = conn.Exec(ctx, `INSERT INTO kith_migrations (version) VALUES ($1)`, version)
 	}
 	if err != nil {
 		return fmt.Errorf("migration %d: %w", version, err)

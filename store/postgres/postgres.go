@@ -20,19 +20,22 @@ import (
 
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/internal/batch"
+	"github.com/kith/kith/store/internal/runs"
 	"github.com/kith/kith/store/internal/turn"
 )
 
-// Store implements [store.Shared] and [store.Nonces] on PostgreSQL.
+// Store implements [store.Shared], [store.Eraser] and [store.Nonces] on PostgreSQL.
 type Store struct {
-	pool       *pgxpool.Pool
-	schema     schema
-	headQuery  string
-	life       context.Context // ends at Close
-	end        context.CancelFunc
-	writer     turn.Lock
-	nonces     batch.Nonces
-	maxSilence time.Duration
+	pool            *pgxpool.Pool
+	schema          schema
+	headQuery       string
+	pulseQuery      string
+	life            context.Context // ends at Close
+	end             context.CancelFunc
+	writer          turn.Lock
+	nonces          batch.Nonces
+	maxSilence      time.Duration
+	reclaimPatience time.Duration
 
 	mu    sync.Mutex
 	known position // the furthest that the log has been seen to reach
@@ -40,7 +43,7 @@ type Store struct {
 
 type position struct {
 	head   uint64
-	lastID []byte
+	lastID []byte // nil if that record is erased
 }
 
 // Open connects to the database at url, which is in either of libpq's forms,
@@ -55,7 +58,7 @@ func open(ctx context.Context, url string, maxSilence time.Duration) (*Store, er
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{writer: turn.New(), maxSilence: maxSilence}
+	s := &Store{writer: turn.New(), maxSilence: maxSilence, reclaimPatience: reclaimPatience}
 	s.nonces.Write = s.writeNonces
 	asked := &config.ConnConfig.Config
 	path, hasPath := askedSetting(asked, "search_path")
@@ -74,11 +77,11 @@ func open(ctx context.Context, url string, maxSilence time.Duration) (*Store, er
 			if err != nil {
 				return err
 			}
-			return s.migrate(ctx, conn.Conn(), len(migrations))
+			return s.migrate(ctx, conn.Conn(), openingSchema)
 		})
 	})
 	if err == nil {
-		s.headQuery = headQuery(s.schema, asked)
+		s.headQuery, s.pulseQuery = headQueries(s.schema, asked)
 		_, err = s.Head(ctx)
 	}
 	if err != nil {
@@ -94,20 +97,30 @@ func (s *Store) Close() error {
 	return nil
 }
 
-// headQuery returns the statement that reads the head. It also reads the record
-// that was last when this node last looked, and whether the server is read-only.
-func headQuery(in schema, asked *pgconn.Config) string {
+// A pulse is what a node can learn without touching kith_log, which Reclaim may
+// have locked for a while. If it has not changed, neither has the log's end.
+type pulse struct {
+	head     uint64
+	writer   uint32 // the transaction that set head
+	version  int
+	readOnly bool
+}
+
+func (p *pulse) columns() []any { return []any{&p.head, &p.writer, &p.version, &p.readOnly} }
+
+// headQueries returns two statements that read the pulse. The first also reads the
+// ids of the last record, and of the one that was last when this node last looked.
+func headQueries(in schema, asked *pgconn.Config) (withIDs, pulseOnly string) {
 	readOnly := `current_setting('transaction_read_only')::boolean`
 	if _, overridden := askedSetting(asked, "default_transaction_read_only"); !overridden {
 		readOnly += ` OR ` + newSessionsAreReadOnly
 	}
-	return in.fill(`
-		SELECT seq,
-		       (SELECT id FROM $schema.kith_log WHERE seq = head.seq),
-		       (SELECT id FROM $schema.kith_log WHERE seq = $1),
-		       (SELECT max(version) FROM $schema.kith_migrations),
-		       ` + readOnly + `
-		FROM $schema.kith_head AS head`)
+	selectPulse := `SELECT seq, head.xmin, (SELECT max(version) FROM $schema.kith_migrations), ` + readOnly
+	const (
+		ids  = `, (SELECT id FROM $schema.kith_log WHERE seq = head.seq), (SELECT id FROM $schema.kith_log WHERE seq = $1)`
+		from = ` FROM $schema.kith_head AS head`
+	)
+	return in.fill(selectPulse + ids + from), in.fill(selectPulse + from)
 }
 
 // A switchover may use ALTER DATABASE or ALTER ROLE, which sessions that are
@@ -138,28 +151,27 @@ func (s *Store) advance(to position) {
 }
 
 // readHead reads the answer to headQuery(known.head).
-func (s *Store) readHead(row pgx.Row, known position) (uint64, error) {
+func (s *Store) readHead(row pgx.Row, known position) (pulse, error) {
 	var (
-		now      position
-		knownID  []byte
-		version  int
-		readOnly bool
+		now             pulse
+		lastID, knownID []byte
 	)
-	err := row.Scan(&now.head, &now.lastID, &knownID, &version, &readOnly)
+	err := row.Scan(append(now.columns(), &lastID, &knownID)...)
+	mayBeErased := knownID == nil && now.version >= erasingSchema // If it is lost instead, Scan says so.
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
-		return 0, damaged("the row of kith_head")
+		return pulse{}, damaged("the row of kith_head")
 	case err != nil:
-		return 0, err
-	case readOnly:
-		return 0, errNotPrimary
-	case version > len(migrations):
-		return 0, fmt.Errorf("%w: the database has schema %d, and this version knows up to %d", store.ErrNewerFormat, version, len(migrations))
-	case now.head < known.head || !bytes.Equal(knownID, known.lastID):
-		return 0, errRewound
+		return pulse{}, err
+	case now.readOnly:
+		return pulse{}, errNotPrimary
+	case now.version > len(migrations):
+		return pulse{}, fmt.Errorf("%w: the database has schema %d, and this version knows up to %d", store.ErrNewerFormat, now.version, len(migrations))
+	case now.head < known.head || !bytes.Equal(knownID, known.lastID) && !mayBeErased:
+		return pulse{}, errRewound
 	}
-	s.advance(now)
-	return now.head, nil
+	s.advance(position{head: now.head, lastID: lastID})
+	return now, nil
 }
 
 func damaged(what string) error {
@@ -170,7 +182,8 @@ func damaged(what string) error {
 func (s *Store) Head(ctx context.Context) (head uint64, err error) {
 	err = s.do(ctx, func(ctx context.Context) error {
 		known := s.position()
-		head, err = s.readHead(s.pool.QueryRow(ctx, s.headQuery, known.head), known)
+		now, err := s.readHead(s.pool.QueryRow(ctx, s.headQuery, known.head), known)
+		head = now.head
 		return err
 	})
 	return head, err
@@ -208,24 +221,57 @@ func (s *Store) Scan(ctx context.Context, after uint64, visit func(store.Record)
 		return err
 	}
 	for after < head {
-		chunk, err := s.rows(ctx, `
-			SELECT seq, stored_at, id, data FROM (
-				SELECT *, sum(octet_length(data)) OVER (ORDER BY seq ROWS UNBOUNDED PRECEDING) - octet_length(data) AS before
-				FROM $schema.kith_log WHERE seq > $1 AND seq <= $2
-			) AS sized WHERE before < $3 ORDER BY seq`, after, min(head, after+chunkRows), chunkBytes)
+		chunk, end, err := s.chunk(ctx, after, min(head, after+chunkRows))
 		if err != nil {
 			return err
 		}
-		for i := 0; i == 0 || i < len(chunk); i++ {
-			if after++; len(chunk) == 0 || chunk[i].seq != after {
+		var erased runs.Set
+		if uint64(len(chunk)) < end-after {
+			if erased, err = s.erasedBetween(ctx, after+1, end); err != nil {
+				return err
+			}
+			// The commit that erased them may have come after the scan began.
+			if head, err = s.Head(ctx); err != nil {
+				return err
+			}
+		}
+		for after < end {
+			after++
+			record, ok := takeRecord(&chunk, erased, after)
+			if !ok {
 				return damaged(fmt.Sprint("record ", after))
 			}
-			if err := visit(chunk[i].Record); err != nil {
+			if err := visit(record); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// chunk returns the rows above after and up to end, which is less than last if they are large.
+func (s *Store) chunk(ctx context.Context, after, last uint64) (found []row, end uint64, err error) {
+	found, err = s.rows(ctx, `
+		SELECT seq, stored_at, id, data FROM (
+			SELECT *, sum(octet_length(data)) OVER (ORDER BY seq ROWS UNBOUNDED PRECEDING) - octet_length(data) AS before
+			FROM $schema.kith_log WHERE seq > $1 AND seq <= $2
+		) AS sized WHERE before < $3 ORDER BY seq`, after, last, chunkBytes)
+	size := 0
+	for i := range found {
+		if size += len(found[i].Data); size >= chunkBytes {
+			last = found[i].seq
+		}
+	}
+	return found, last, err
+}
+
+// takeRecord returns record seq, which must be the first of the rows or be erased.
+func takeRecord(rows *[]row, erased runs.Set, seq uint64) (record store.Record, ok bool) {
+	if len(*rows) == 0 || (*rows)[0].seq != seq {
+		return store.Record{}, erased.Has(seq)
+	}
+	record, *rows = (*rows)[0].Record, (*rows)[1:]
+	return record, true
 }
 
 // Get implements [store.Store].
@@ -243,11 +289,18 @@ func (s *Store) Get(ctx context.Context, seqs []uint64) ([]store.Record, error) 
 		if err != nil {
 			return nil, err
 		}
-		for i, seq := range chunk {
-			if i >= len(found) || found[i].seq != seq {
+		var erased runs.Set
+		if len(found) < len(chunk) {
+			if erased, err = s.erasedBetween(ctx, slices.Min(chunk), slices.Max(chunk)); err != nil {
+				return nil, err
+			}
+		}
+		for _, seq := range chunk {
+			record, ok := takeRecord(&found, erased, seq)
+			if !ok {
 				return nil, fmt.Errorf("%w: %d", store.ErrNotFound, seq)
 			}
-			records = append(records, found[i].Record)
+			records = append(records, record)
 		}
 	}
 	return records, nil

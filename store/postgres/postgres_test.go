@@ -18,6 +18,7 @@ import (
 
 var (
 	_ store.Shared = (*Store)(nil)
+	_ store.Eraser = (*Store)(nil)
 	_ store.Nonces = (*Store)(nil)
 )
 
@@ -109,6 +110,9 @@ func TestOnOneServer(t *testing.T) {
 		"RoleWithoutASchemaInTheURL":   testDefaultSchema,
 		"OptionsOfLibpq":               testClientOptions,
 		"BehindAPooler":                testPooler,
+		"FirstErasureMigrates":         testFirstErasureMigrates,
+		"LostRowIsNotTakenForErased":   testLostRowIsNotErased,
+		"WatchGoesOnDuringARewrite":    testWatchDuringRewrite,
 		"SilenceIsLossOfContact":       testSilence,
 	} {
 		t.Run(name, func(t *testing.T) {

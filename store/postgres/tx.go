@@ -13,6 +13,7 @@ import (
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/internal/batch"
 	"github.com/kith/kith/store/internal/limits"
+	"github.com/kith/kith/store/internal/runs"
 )
 
 // A transaction holds the lock on the head row.
@@ -20,6 +21,7 @@ type transaction struct {
 	store *Store
 	conn  *pgxpool.Conn
 	head  uint64
+	erase []uint64
 
 	// Until stop is called and stopped is closed, conn belongs to keepAlive.
 	stop    context.CancelFunc
@@ -31,7 +33,11 @@ type transaction struct {
 
 // Begin implements [store.Store]. A writer that is frozen or cut off loses
 // its turn after ten seconds, and then cannot commit.
-func (s *Store) Begin(ctx context.Context) (store.Tx, error) {
+func (s *Store) Begin(ctx context.Context) (store.Tx, error) { return s.BeginErasing(ctx) }
+
+// BeginErasing implements [store.Eraser]. The first commit that erases a record
+// adds a table, and versions of Kith that cannot erase then refuse the database.
+func (s *Store) BeginErasing(ctx context.Context) (store.ErasingTx, error) {
 	if err := s.writer.Take(ctx, s.life.Done()); err != nil {
 		return nil, err
 	}
@@ -70,9 +76,12 @@ func (t *transaction) lock(ctx context.Context) error {
 		fmt.Sprint(s.maxSilence.Milliseconds()), fmt.Sprint(s.maxSilence.Milliseconds()/4))
 	steps.Queue(`SET LOCAL client_min_messages = warning`) // for noteUnreplicated
 	steps.Queue(s.schema.fill(`SELECT FROM $schema.kith_head FOR UPDATE`))
+	// Wait for Reclaim here, where a timeout only means another try.
+	steps.Queue(s.schema.fill(`LOCK $schema.kith_entries IN ACCESS SHARE MODE`))
 	// A statement of its own, to see the log as it is after the wait.
-	steps.Queue(s.headQuery, known.head).QueryRow(func(row pgx.Row) (err error) {
-		t.head, err = s.readHead(row, known)
+	steps.Queue(s.headQuery, known.head).QueryRow(func(row pgx.Row) error {
+		now, err := s.readHead(row, known)
+		t.head = now.head
 		return err
 	})
 	if err := conn.SendBatch(ctx, &steps).Close(); err != nil {
@@ -129,6 +138,8 @@ func (t *transaction) keepAlive(holding context.Context) {
 
 func (t *transaction) Head() uint64 { return t.head }
 
+func (t *transaction) Erase(seqs ...uint64) { t.erase = append(t.erase, seqs...) }
+
 func (t *transaction) end() {
 	t.ended = true
 	t.stop()
@@ -147,18 +158,20 @@ func (t *transaction) Commit(ctx context.Context, records []store.Record, entrie
 	t.end()
 	defer t.release()
 	s := t.store
-	if err := cmp.Or(s.usable(ctx), s.explain(ctx, t.lost), limits.Check(records, entries)); err != nil {
+	erased, err := runs.Of(t.erase, t.head)
+	if err := cmp.Or(s.usable(ctx), s.explain(ctx, t.lost), limits.Check(records, entries), err); err != nil {
 		return err
 	}
 	// Giving up half way would leave the outcome unknown.
 	ctx = context.WithoutCancel(ctx)
 	w := &pipeline{store: s, conn: t.conn}
+	w.erase(ctx, erased)
 	w.records(ctx, t.head, records)
 	w.entries(ctx, batch.Final(entries))
 	head := t.head + uint64(len(records))
 	if len(records) > 0 {
 		w.steps.Queue(s.schema.fill(`UPDATE $schema.kith_head SET seq = $1`), head)
-		w.steps.Queue(`NOTIFY ` + channel)
+		w.steps.Queue(`SELECT pg_notify($1, $2)`, channel, s.schema)
 	}
 	if w.err != nil {
 		return s.explain(ctx, w.err)
@@ -226,7 +239,8 @@ func (w *pipeline) entries(ctx context.Context, entries []store.Entry) {
 			WITH new AS (SELECT * FROM unnest($1::bytea[], $2::bytea[], $3::bytea[]) AS new (space, key, value)),
 			     deleted AS (
 			         DELETE FROM $schema.kith_entries AS old USING new
-			         WHERE new.value IS NULL AND old.space = new.space AND old.key = new.key)
+			         WHERE new.value IS NULL AND old.space = new.space AND old.key = new.key RETURNING 1),
+			     noted AS (`+leaveNote("kith_entries", `EXISTS (SELECT FROM deleted)`)+`)
 			INSERT INTO $schema.kith_entries (space, key, value) SELECT * FROM new WHERE value IS NOT NULL
 			ON CONFLICT (space, key) DO UPDATE SET value = excluded.value`),
 			spaces, keys, values)

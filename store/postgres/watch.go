@@ -12,7 +12,8 @@ import (
 	"github.com/kith/kith/store/internal/limits"
 )
 
-// channel is where writers announce a commit.
+// channel is where writers announce a commit. The message is their schema,
+// or empty from the versions of Kith that did not say it.
 const channel = "kith_log"
 
 // A sighting is the database's answer to a question asked at a given time.
@@ -87,8 +88,10 @@ func (s *Store) listen(ctx context.Context, see func(sighting)) error {
 	}
 	config := s.pool.Config().ConnConfig
 	// Notifications that arrive during a query are neither lost nor piled up.
-	notified := false
-	config.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) { notified = true }
+	notified := true // so that the first look is a full one
+	config.OnNotification = func(_ *pgconn.PgConn, message *pgconn.Notification) {
+		notified = notified || message.Payload == "" || message.Payload == string(s.schema)
+	}
 	conn, err := pgx.ConnectConfig(ctx, config)
 	if err != nil {
 		return err
@@ -98,13 +101,22 @@ func (s *Store) listen(ctx context.Context, see func(sighting)) error {
 		_, err := conn.Exec(ctx, `LISTEN `+channel)
 		return err
 	})
+	var last pulse
 	for err == nil {
+		changed := notified
 		notified = false
-		err = within(connectTimeout, func(ctx context.Context) error {
+		err = within(connectTimeout, func(ctx context.Context) (err error) {
 			asked, known := time.Now(), s.position()
-			head, err := s.readHead(conn.QueryRow(ctx, s.headQuery, known.head), known)
+			if !changed {
+				var now pulse
+				// If this fails, so does the full look, which says why.
+				changed = conn.QueryRow(ctx, s.pulseQuery).Scan(now.columns()...) != nil || now != last
+			}
+			if changed {
+				last, err = s.readHead(conn.QueryRow(ctx, s.headQuery, known.head), known)
+			}
 			if err == nil {
-				see(sighting{head: head, at: asked})
+				see(sighting{head: last.head, at: asked})
 			}
 			return err
 		})
