@@ -104,10 +104,10 @@ type Eraser interface {
 	// BeginErasing is Begin for a transaction whose Commit also erases.
 	BeginErasing(ctx context.Context) (ErasingTx, error)
 	// Reclaim makes sure that no byte of an erased record is left in the store's
-	// files, and gives the room back. Entries that were deleted or replaced up to
-	// the last commit that erased a record go too. It is cheap when there is
-	// nothing to do, and finishes the work of a process that was killed. It may
-	// wait for the writer, so the caller must not have a transaction open.
+	// files, nor the value of a deleted entry, and gives the room back. It is cheap
+	// when there is nothing to do, and finishes the work of a process that was
+	// killed. It may wait for the writer, so the caller must not have a
+	// transaction open. If it fails, the records stay erased: call it again later.
 	Reclaim(ctx context.Context) error
 }
 

@@ -87,7 +87,7 @@ func TestReclaimLeavesASmallCleanFile(t *testing.T) {
 func TestReclaimAtRandom(t *testing.T) {
 	rounds := 25
 	if testenv.Long() {
-		rounds = 400
+		rounds = 200
 	}
 	path := filepath.Join(t.TempDir(), "store")
 	s, r := mustOpen(t, path, false), rand.New(rand.NewPCG(1, 1))

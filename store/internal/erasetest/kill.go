@@ -83,8 +83,11 @@ type progress struct{ head, erasedTo uint64 }
 const progressSpace = "erased to"
 
 func pruneForever(t *testing.T, s store.Eraser) {
-	var done progress
-	for err := error(nil); ; must(t, err) {
+	var (
+		done progress
+		err  error
+	)
+	for {
 		done.head, err = Commit(t.Context(), s, nil, 600)
 		must(t, err)
 		fmt.Println(done.head, done.erasedTo)
@@ -93,7 +96,7 @@ func pruneForever(t *testing.T, s store.Eraser) {
 		done.head, err = Commit(t.Context(), s, func(seq uint64) bool { return seq <= done.erasedTo && doomed(seq) }, 1, note)
 		must(t, err)
 		fmt.Println(done.head, done.erasedTo)
-		err = s.Reclaim(t.Context())
+		must(t, s.Reclaim(t.Context()))
 		fmt.Println(done.head, done.erasedTo)
 	}
 }
