@@ -120,8 +120,8 @@ func TestOnOneServer(t *testing.T) {
 			test(t, next(t))
 		})
 	}
+	// Before the others start, since Reclaim would wait for their slow transactions.
 	t.Run("Conformance", func(t *testing.T) {
-		t.Parallel()
 		storetest.RunDurable(t, func(t *testing.T) storetest.Opener {
 			url := next(t)
 			return func() (store.Store, error) { return Open(t.Context(), url) }
