@@ -18,6 +18,7 @@ import (
 
 var (
 	_ store.Shared = (*Store)(nil)
+	_ store.Eraser = (*Store)(nil)
 	_ store.Nonces = (*Store)(nil)
 )
 
@@ -109,6 +110,9 @@ func TestOnOneServer(t *testing.T) {
 		"RoleWithoutASchemaInTheURL":   testDefaultSchema,
 		"OptionsOfLibpq":               testClientOptions,
 		"BehindAPooler":                testPooler,
+		"FirstErasureMigrates":         testFirstErasureMigrates,
+		"LostRowIsNotTakenForErased":   testLostRowIsNotErased,
+		"WatchGoesOnDuringARewrite":    testWatchDuringRewrite,
 		"SilenceIsLossOfContact":       testSilence,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -116,8 +120,8 @@ func TestOnOneServer(t *testing.T) {
 			test(t, next(t))
 		})
 	}
+	// Before the others start, since Reclaim would wait for their slow transactions.
 	t.Run("Conformance", func(t *testing.T) {
-		t.Parallel()
 		storetest.RunDurable(t, func(t *testing.T) storetest.Opener {
 			url := next(t)
 			return func() (store.Store, error) { return Open(t.Context(), url) }
