@@ -20,7 +20,7 @@ func (p *pass) known(k *key) *pair {
 		switch {
 		case len(k.id) == hashSize:
 			found = p.derive(identity, k)
-		case identity.derives && k.canBeSealedTo():
+		case identity.hasKeyFromID && k.canBeSealedTo():
 			found = derivedPair(identity.seed())
 		}
 		if found != nil && bytes.Equal(found.public, k.public) {
@@ -36,14 +36,16 @@ func (p *pass) known(k *key) *pair {
 
 // try opens one seal with the pair of the key that it is sealed to.
 func (p *pass) try(s *seal, with *pair) *pair {
-	if s.bad || s.key.kind == 0 || s.key.kind == deviceKey {
+	if s.failed || s.key.kind == undefined || s.key.kind == deviceKey {
 		return nil
 	}
 	opened, err := with.open(s.key.suite, s.key.public, sealInfo(s.key.id, s.to.id), s.sealed)
-	if s.bad = err != nil; s.bad {
+	if err != nil {
+		s.failed, p.someSealFailed = true, true
 		return nil
 	}
 	p.secrets[s.key.id] = opened
+	p.mayOpenNow(s.key)
 	return opened
 }
 
@@ -51,7 +53,7 @@ func (p *pass) try(s *seal, with *pair) *pair {
 // this device. It tries even seals that are not believed, since the public half
 // shows whether a secret is right.
 func (p *pass) open(k *key) *pair {
-	if found := p.known(k); found != nil || p.closed[k] {
+	if found := p.known(k); found != nil || p.triedInVain[k] {
 		return found
 	}
 	for _, s := range k.seals {
@@ -67,7 +69,7 @@ func (p *pass) open(k *key) *pair {
 	var ready []*key
 	for queue := []*key{k}; len(queue) > 0; queue = queue[1:] {
 		for _, s := range queue[0].seals {
-			if below[s.to] || p.closed[s.to] {
+			if below[s.to] || p.triedInVain[s.to] {
 				continue
 			}
 			below[s.to] = true
@@ -86,19 +88,34 @@ func (p *pass) open(k *key) *pair {
 			}
 		}
 	}
-	if p.secrets[k.id] == nil && p.saltsErr == nil {
-		for tried := range below {
-			p.closed[tried] = p.known(tried) == nil
+	// The rest of the tree belongs to others. The next key takes over most of it, and
+	// opening that one will not have to go through it again.
+	for tried := range below {
+		if p.saltsErr == nil && p.known(tried) == nil {
+			p.triedInVain[tried] = true
 		}
 	}
 	return p.secrets[k.id]
 }
 
+// mayOpenNow forgets that a key, and those above it, have been tried in vain.
+func (p *pass) mayOpenNow(start *key) {
+	for queue := []*key{start}; len(queue) > 0; queue = queue[1:] {
+		if k := queue[0]; p.unopenable[k] || p.triedInVain[k] {
+			delete(p.unopenable, k)
+			delete(p.triedInVain, k)
+			for _, s := range k.opens {
+				queue = append(queue, s.key)
+			}
+		}
+	}
+}
+
 // A diagnosis says why a key that does not open should have.
 type diagnosis struct {
-	bad []*seal
-	// gap says that it is sealed to a key whose definition is not here.
-	gap bool
+	failed []*seal
+	// lacksDefinition says that it is sealed to a key whose definition is not here.
+	lacksDefinition bool
 }
 
 func (p *pass) diagnose(k *key) (d diagnosis) {
@@ -106,10 +123,10 @@ func (p *pass) diagnose(k *key) (d diagnosis) {
 		if p.secrets[below.id] != nil {
 			return false
 		}
-		d.gap = d.gap || below.kind == 0
+		d.lacksDefinition = d.lacksDefinition || below.kind == undefined
 		for _, s := range below.seals {
-			if s.bad && p.counts(s) {
-				d.bad = append(d.bad, s)
+			if s.failed && p.isBelieved(s) {
+				d.failed = append(d.failed, s)
 			}
 		}
 		return true
@@ -119,11 +136,13 @@ func (p *pass) diagnose(k *key) (d diagnosis) {
 
 // isBroken reports whether a key is said to reach this device and does not. Nothing
 // is sealed to such a key, or its maker might be the only one who could open that.
-func (p *pass) isBroken(k *key) bool { return p.open(k) == nil && len(p.diagnose(k).bad) > 0 }
+func (p *pass) isBroken(k *key) bool {
+	return p.open(k) == nil && p.someSealFailed && len(p.diagnose(k).failed) > 0
+}
 
 func (d diagnosis) blamed() []agent.ID {
 	var authors []agent.ID
-	for _, s := range d.bad {
+	for _, s := range d.failed {
 		authors = append(authors, s.op.author)
 	}
 	slices.SortFunc(authors, agent.ID.Compare)
@@ -134,19 +153,19 @@ func (d diagnosis) blamed() []agent.ID {
 // cipher returns the cipher for an envelope, or the reason why there is none.
 func (p *pass) cipher(e *Envelope) (*Cipher, error) {
 	k := p.keys[keyID(e.payload.Key)]
-	if k == nil || k.kind == 0 {
+	if k == nil || k.kind == undefined {
 		return nil, ErrNoKey
 	}
 	if k.lineage() != (lineage{e.op.Group, contentKey, k.suite}) {
 		return nil, errForeignKey
 	}
 	if found := p.open(k); found != nil {
-		return newCipher(k.id, found.secret), nil
+		return found.cipherFor(k.id), nil
 	}
 	if p.saltsErr != nil {
 		return nil, p.saltsErr
 	}
-	if !p.self.serves(k.suite) {
+	if !p.self.canHave(k.suite) {
 		return nil, ErrNoSecret
 	}
 	if !p.mayRead(k.group, p.self.id) {
@@ -160,8 +179,8 @@ func (p *pass) cipher(e *Envelope) (*Cipher, error) {
 	if p.shouldRequest(k, d) {
 		p.wanted[k] = true
 	}
-	if len(d.bad) > 0 {
-		return nil, &SealError{d.bad[0].op.id, d.bad[0].op.author}
+	if len(d.failed) > 0 {
+		return nil, &SealError{d.failed[0].op.id, d.failed[0].op.author}
 	}
 	return nil, ErrNoKey
 }

@@ -20,26 +20,26 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 	var reuse *key
 	var generation uint64
 	for _, k := range p.ownWriterKeys(line) {
-		if k.epoch != a.epoch {
+		if k.epoch != a.epoch() {
 			continue
 		}
 		generation = max(generation, k.generation+1)
 		// One from before a rotation may have been stolen.
-		sinceRotation := !p.self.serves(line.suite) || bytes.Equal(identity.pairOf(k).public, k.public)
+		sinceRotation := !p.self.canHave(line.suite) || bytes.Equal(identity.pairOf(k).public, k.public)
 		// One whose op follows entries may be erased with them.
 		lasts := len(p.view.OutlineAt(p.indexOf(k), nil).After) == 0
-		if sinceRotation && lasts && p.known(k) != nil && p.isFresh(k, a) && p.onlyReadersWereGiven(k, a) {
+		if sinceRotation && lasts && p.known(k) != nil && p.knowsAllCited(k.defined[0]) && p.onlyReadersWereGiven(k, a) {
 			reuse = k
 		}
 	}
-	leaves := slices.DeleteFunc(p.leaves(a, line.suite), func(leaf *key) bool { return !leaf.canBeSealedTo() })
+	leaves := sealable(p.leaves(a, line.suite))
 	if len(leaves) == 0 {
 		return nil, errors.New("no reader of the document has published an encryption key: sync after one of them has")
 	}
 	d := p.newWriterDraft(line.group)
 	k := reuse
 	if k == nil {
-		wire, made := identity.writerKey(line.group, line.suite, generation, []byte(a.epoch))
+		wire, made := identity.writerKey(line.group, line.suite, generation, []byte(a.epoch()))
 		d.cite(p.citations(a, line))
 		k = d.define(wire, made, nil)
 		p.secrets[k.id] = made
@@ -58,7 +58,7 @@ func (p *pass) writerKey(line lineage, a *audience) (*key, error) {
 // writerIdentity returns what new writer keys are derived from.
 func (p *pass) writerIdentity(line lineage) (Identity, error) {
 	identity := p.self
-	if !identity.serves(line.suite) {
+	if !identity.canHave(line.suite) {
 		s := newSecret()
 		identity.seed = func() []byte { return s[:] }
 	} else if last := p.lastSalted(); last > 0 {
@@ -83,7 +83,7 @@ func (p *pass) ownWriterKeys(line lineage) (own []*key) {
 
 func (p *pass) onlyReadersWereGiven(k *key, a *audience) bool {
 	return !slices.ContainsFunc(k.seals, func(s *seal) bool {
-		return p.counts(s) && (s.to.suite != k.suite || !p.isClean(s.to, a))
+		return p.isBelieved(s) && (s.to.suite != k.suite || !p.isClean(s.to, a))
 	})
 }
 
@@ -91,8 +91,8 @@ func (p *pass) onlyReadersWereGiven(k *key, a *audience) bool {
 // them. Those who first got them may all be gone.
 func (p *pass) shareWriterKeys(line lineage, a *audience) error {
 	for _, k := range p.ownWriterKeys(line) {
-		missing := p.missingAtItsTime(k, a)
-		if len(missing) == 0 || !p.knowsAsMuch(k, a) || p.known(k) == nil {
+		missing := p.missingByBothClocks(k, a)
+		if len(missing) == 0 || !p.knowsWhatMakerKnew(k, a) || p.known(k) == nil {
 			continue
 		}
 		// The context that once passed the writer's caveats will pass them again.
