@@ -70,10 +70,27 @@ type Terms struct {
 
 // Annotated returns, in order, the standing grants with a caveat or a note for
 // which wanted is true.
-func (v *View) Annotated(wanted func(Terms) bool) (grants []OpInfo) {
-	for _, r := range v.annotated {
+func (v *View) Annotated(wanted func(Terms) bool) []OpInfo {
+	var grants []opRef
+	for r := groupRef(1); r <= v.groups.last; r++ {
+		grants = v.appendAnnotated(grants, v.groups.at(r), wanted)
+	}
+	slices.Sort(grants)
+	return v.infos(grants)
+}
+
+// AnnotatedIn is [View.Annotated] for the grants of one group.
+func (v *View) AnnotatedIn(group agent.ID, wanted func(Terms) bool) []OpInfo {
+	if g := v.findGroup(group); g != nil {
+		return v.infos(v.appendAnnotated(nil, g, wanted))
+	}
+	return nil
+}
+
+func (v *View) appendAnnotated(grants []opRef, g *group, wanted func(Terms) bool) []opRef {
+	for _, r := range g.annotated {
 		if n := v.node(r); n.status == stands && wanted(Terms{n.left, v.detail(n).note, v.detail(n).caveats}) {
-			grants = append(grants, v.info(r))
+			grants = append(grants, r)
 		}
 	}
 	return grants

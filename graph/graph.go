@@ -39,7 +39,6 @@ type View struct {
 	agentTable table[agentRef]
 	edgeTable  table[edgeRef]
 
-	annotated    []opRef             // the grants that have a caveat or a note
 	pathsThrough map[opRef][]pathRef // by grant, the paths that use it
 	revokes      map[opRef][]opRef   // by grant, the revokes that name it
 	vouches      map[opRef][]opRef   // by op, the vouches that name it
@@ -150,12 +149,15 @@ type agentState struct {
 	// in no other, or to a subject with no members. If a team has 10,000 devices and
 	// one subteam, its downInner list has the subteam alone, and so a check is quick.
 	upInner, downInner edgeRef
+	// The newest ops that made each kind of [Touch].
+	touchedWithin, touchedFromAbove opRef
 }
 
 type group struct {
-	agent agentRef
-	inits []opRef
-	logs  [3]log
+	agent     agentRef
+	inits     []opRef
+	annotated []opRef // its grants that have a caveat or a note
+	logs      [3]log
 }
 
 type log struct {
@@ -235,14 +237,33 @@ func (v *View) find(id authop.ID) opRef {
 	return 0
 }
 
-// findGroup returns an agent's logs only once its init has been applied.
-func (v *View) findGroup(id agent.ID) *group {
-	if a := v.findAgent(id); a != 0 && v.agent(a).group != 0 {
+func (v *View) findGroup(id agent.ID) *group { return v.groupOf(v.findAgent(id)) }
+
+// groupOf returns an agent's logs only once its init has been applied.
+func (v *View) groupOf(a agentRef) *group {
+	if a != 0 && v.agent(a).group != 0 {
 		if found := v.groups.at(v.agent(a).group); found.inits[0] <= v.applied {
 			return found
 		}
 	}
 	return nil
+}
+
+// findAgents passes over the ids that no op names.
+func (v *View) findAgents(ids []agent.ID) (refs []agentRef) {
+	for _, id := range ids {
+		if a := v.findAgent(id); a != 0 {
+			refs = append(refs, a)
+		}
+	}
+	return refs
+}
+
+func (v *View) agentIDs(refs []agentRef) (ids []agent.ID) {
+	for _, a := range refs {
+		ids = append(ids, v.agent(a).id)
+	}
+	return ids
 }
 
 func (v *View) agentID(a agentRef) agent.ID {

@@ -142,6 +142,13 @@ func (v *View) findLog(id agent.ID, which authop.Log) *log {
 // Log returns the indexes of one log's ops, in order.
 func (v *View) Log(group agent.ID, log authop.Log) []int { return indexes(v.findLog(group, log).ops) }
 
+// LogSince is [View.Log] for the ops from an index on.
+func (v *View) LogSince(group agent.ID, log authop.Log, first int) []int {
+	ops := v.findLog(group, log).ops
+	at, _ := slices.BinarySearch(ops, opRef(first+1))
+	return indexes(ops[at:])
+}
+
 // Heads returns the newest standing ops of a log, ordered by id.
 func (v *View) Heads(group agent.ID, log authop.Log) []authop.ID {
 	heads := v.opIDs(v.findLog(group, log).tips)

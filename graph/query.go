@@ -133,17 +133,8 @@ func (v *View) Below(ids ...agent.ID) []agent.ID { return v.closureOf(ids, down)
 // Above is the reverse of [View.Below].
 func (v *View) Above(ids ...agent.ID) []agent.ID { return v.closureOf(ids, up) }
 
-func (v *View) closureOf(ids []agent.ID, along list) (all []agent.ID) {
-	var from []agentRef
-	for _, id := range ids {
-		if a := v.findAgent(id); a != 0 {
-			from = append(from, a)
-		}
-	}
-	for _, a := range v.closure(from, along) {
-		all = append(all, v.agent(a).id)
-	}
-	return all
+func (v *View) closureOf(ids []agent.ID, along list) []agent.ID {
+	return v.agentIDs(v.closure(v.findAgents(ids), along))
 }
 
 func (v *View) closure(from []agentRef, along list) (all []agentRef) {

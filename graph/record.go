@@ -98,7 +98,10 @@ func (g *Graph) index(r opRef) {
 	case n.action == authop.Consent:
 		push(j, &g.editHistory(g.edge(n.edge)).consents, r)
 	case n.action.IsGrant() && len(g.detail(n).note)+len(g.detail(n).caveats) > 0:
-		push(j, &g.annotated, r)
+		push(j, &g.groups.at(g.agent(n.group).group).annotated, r)
+	}
+	for t := range g.touchesOf(r) {
+		set(j, g.lastOp(t), r)
 	}
 	if len(g.awaited) > 0 {
 		g.lockHeadCame(r)

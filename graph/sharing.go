@@ -158,45 +158,54 @@ func (v *View) openPathsThrough(group agentRef) (paths []*path) {
 
 // SteadyUntil returns the first time after now, in Unix seconds, at which some
 // grant's caveats on the time may turn. Until then only a new op changes an answer.
+// It looks at every group; [View.Surroundings] keeps to those that matter to someone.
 func (v *View) SteadyUntil(now int64) int64 {
 	until := int64(math.MaxInt64)
 	for r := detailRef(1); r <= v.details.last; r++ {
-		for _, caveat := range v.details.at(r).caveats {
-			for _, value := range caveat.Values {
-				switch at, isInt := value.AsInt(); {
-				case caveat.Key != capability.TimeKey || !isInt:
-				case at > now:
-					until = min(until, at)
-				case at == now:
-					until = min(until, now+1)
-				}
-			}
-		}
+		until = min(until, nextTurn(v.details.at(r).caveats, now))
 	}
 	return until
 }
 
-// GroupsBelow is [View.Below] less the plain keys, which have no logs. It is
-// much the faster where a group has many members.
-func (v *View) GroupsBelow(ids ...agent.ID) (groups []agent.ID) {
-	seen := make([]bool, v.agents.last+1)
-	var queue []agentRef
-	visit := func(a agentRef) {
-		if state := v.agent(a); !seen[a] && state.group != 0 && v.groups.at(state.group).inits[0] <= v.applied {
-			seen[a], queue, groups = true, append(queue, a), append(groups, state.id)
-		}
-	}
-	for _, id := range ids {
-		if a := v.findAgent(id); a != 0 {
-			visit(a)
-		}
-	}
-	for i := 0; i < len(queue); i++ {
-		for r := v.agent(queue[i]).down; r != 0; r = v.edge(r).nextDown {
-			if e := v.edge(r); e.lastGrant != 0 {
-				visit(e.subject)
+// nextTurn returns the first time after now at which a caveat may give another answer.
+func nextTurn(caveats []capability.Caveat, now int64) int64 {
+	next := int64(math.MaxInt64)
+	for _, caveat := range caveats {
+		for _, value := range caveat.Values {
+			switch at, isInt := value.AsInt(); {
+			case caveat.Key != capability.TimeKey || !isInt:
+			case at > now:
+				next = min(next, at)
+			case at == now:
+				next = min(next, now+1)
 			}
 		}
 	}
-	return groups
+	return next
+}
+
+// GroupsBelow is [View.Below] less the plain keys, which have no logs. It is
+// much the faster where a group has many members.
+func (v *View) GroupsBelow(ids ...agent.ID) []agent.ID {
+	return v.agentIDs(v.groupsBelow(v.findAgents(ids), func(*edge) bool { return true }))
+}
+
+// groupsBelow goes down from some agents, along those edges to groups that pass a test.
+func (v *View) groupsBelow(from []agentRef, passes func(*edge) bool) []agentRef {
+	// A walk serves as the set of those found, since its memory is pooled.
+	w := v.startWalk(0, down, capability.None)
+	defer w.release()
+	for _, a := range from {
+		if v.groupOf(a) != nil {
+			w.gain(a, capability.Puller)
+		}
+	}
+	for i := 0; i < len(w.found); i++ {
+		for r := v.agent(w.found[i]).down; r != 0; r = v.edge(r).nextDown {
+			if e := v.edge(r); e.lastGrant != 0 && v.groupOf(e.subject) != nil && passes(e) {
+				w.gain(e.subject, capability.Puller)
+			}
+		}
+	}
+	return slices.Clone(w.found)
 }

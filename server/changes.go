@@ -47,12 +47,14 @@ func (s *Server) stream(ctx context.Context, w http.ResponseWriter, f *feed) err
 	// Expiry and a lost store are no ops, so nothing else would wake the stream.
 	poll := time.NewTicker(streamPoll)
 	defer poll.Stop()
+	watcher := s.watchers.Add(f.offer)
+	defer watcher.Close()
 	for lastSent := time.Now(); ; {
-		changed := s.replica.Changed()
 		var events []api.Event
 		var more bool
 		err := s.look(ctx, f.caller, func(v sight) error {
 			events, more = f.next(v)
+			watcher.Follow(v.View)
 			return nil
 		})
 		if err != nil {
@@ -68,7 +70,7 @@ func (s *Server) stream(ctx context.Context, w http.ResponseWriter, f *feed) err
 			continue
 		}
 		select {
-		case <-changed:
+		case <-watcher.Woken():
 			time.Sleep(streamPause) // A burst of ops then costs one look.
 		case <-poll.C:
 		case <-stopping:

@@ -25,11 +25,8 @@ type feed struct {
 	position int
 	ready    bool
 
-	// rights is what the caller was last known to hold. It is right for so many
-	// ops, and until that time.
-	rights      map[agent.ID]capability.Rights
-	length      int
-	steadyUntil int64
+	// rights is what the caller was last known to hold.
+	rights map[agent.ID]capability.Rights
 }
 
 func newFeed(caller agent.ID, public []agent.ID) *feed {
@@ -46,12 +43,12 @@ func (f *feed) start(v sight, after authop.ID) error {
 	}
 	f.offer.Update(v.View, v.now)
 	f.survey(v)
-	f.position, f.length = v.Len(), v.Len()
+	f.position = v.Len()
 	if after.IsZero() {
 		return nil
 	}
-	index, held := v.Index(after)
-	if !held || !f.offer.Ops().Has(index) {
+	index, found := v.Index(after)
+	if !found || !f.offer.Ops().Has(index) {
 		return errCannotResume
 	}
 	f.position = index + 1
@@ -59,7 +56,7 @@ func (f *feed) start(v sight, after authop.ID) error {
 }
 
 func (f *feed) survey(v sight) {
-	f.rights, f.steadyUntil = v.reach(), v.SteadyUntil(v.now)
+	f.rights = v.reach()
 	for _, id := range f.public {
 		if open := v.Rights(id, anyone, v.timeOnly()); open != capability.None {
 			f.rights[id] |= open
@@ -70,16 +67,20 @@ func (f *feed) survey(v sight) {
 // next returns the events since the last call, and whether more are due. Ops
 // come last, so that resuming after one cannot skip what it caused.
 func (f *feed) next(v sight) (events []api.Event, more bool) {
-	f.offer.Update(v.View, v.now)
-	events = f.accessEvents(v)
+	if f.offer.Update(v.View, v.now) {
+		events = f.accessEvents(v)
+	}
 
 	var ops []api.Event
 	var touched []agent.ID
-	for ; f.position < v.Len() && len(ops) < streamBatch; f.position++ {
-		if !f.offer.Ops().Has(f.position) {
-			continue
+	first := f.position
+	f.position = v.Len()
+	for index := range f.offer.Ops().From(first) {
+		if len(ops) == streamBatch {
+			f.position = index
+			break
 		}
-		op := v.OpAt(f.position)
+		op := v.OpAt(index)
 		ops = append(ops, api.Event{Type: api.EventOp, Group: op.Group, Op: op.ID, Action: op.Action, Author: op.Author, Subject: op.Subject})
 		if op.Action.Log() == authop.AuthLog {
 			touched = append(touched, op.Group)
@@ -104,14 +105,6 @@ func (f *feed) next(v sight) (events []api.Event, more bool) {
 }
 
 func (f *feed) accessEvents(v sight) (events []api.Event) {
-	stale := v.now >= f.steadyUntil
-	for ; f.length < v.Len(); f.length++ {
-		_, log := v.LogAt(f.length)
-		stale = stale || log == authop.AuthLog
-	}
-	if !stale {
-		return nil
-	}
 	before := f.rights
 	f.survey(v)
 	changed := map[agent.ID]bool{}

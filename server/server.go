@@ -25,6 +25,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/evm/rpc"
+	"github.com/kith/kith/internal/wake"
 	"github.com/kith/kith/server/internal/httpsig"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/sync"
@@ -58,11 +59,12 @@ type Config struct {
 
 // Server is the HTTP API of one replica.
 type Server struct {
-	replica *kith.Replica
-	syncer  *sync.Syncer
-	nonces  store.Nonces
-	now     func() time.Time
-	log     *slog.Logger
+	replica  *kith.Replica
+	syncer   *sync.Syncer
+	watchers *wake.Hub
+	nonces   store.Nonces
+	now      func() time.Time
+	log      *slog.Logger
 
 	origins    []httpsig.Origin
 	tls        *tls.Config
@@ -91,6 +93,7 @@ func New(replica *kith.Replica, config Config) (*Server, error) {
 	s := &Server{
 		replica: replica, syncer: config.Syncer, nonces: nonces, now: replica.Now,
 		log:          cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		watchers:     wake.NewHub(replica),
 		tls:          config.TLS,
 		chains:       rpc.New(config.Chains),
 		mux:          http.NewServeMux(),

@@ -16,6 +16,11 @@ import (
 // because an op is news only once and is never sent to a peer known to have it.
 func (c *session) stayLive(ctx context.Context) error {
 	c.live = true
+	c.watcher = c.watchers.Add(c.offer)
+	defer func() {
+		c.watcher.Close()
+		c.watcher = nil
+	}()
 	tasks, ctx := errgroup.WithContext(ctx)
 	stop := c.link.closeAfter(ctx)
 	defer stop()
@@ -80,7 +85,11 @@ func (c *session) listen(ctx context.Context) error {
 
 func (c *session) push(ctx context.Context) error {
 	for {
-		changed := c.replica.Changed()
+		changed := c.watcher.Woken()
+		if c.request != nil && c.request.confirmed != nil {
+			// A Confirmation also moves on past the ops that the peer may not be sent.
+			changed = c.replica.Changed()
+		}
 		count, err := c.pending(ctx, restartThreshold)
 		if err == nil {
 			err = c.reportConfirmed(ctx)

@@ -11,6 +11,7 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/bitset"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/internal/wake"
 	"github.com/kith/kith/sync/internal/intake"
 )
 
@@ -28,6 +29,8 @@ type session struct {
 	// a peer's ops until they are in peerHas, so that they are not sent back.
 	mu    sync.Mutex
 	offer *share.Offer
+	// watcher is set while updates are live, and wakes push when the offer may have grown.
+	watcher *wake.Watcher
 	// peerHas is the ops that the peer is known to have, by their indexes here.
 	peerHas *bitset.Set
 	// received is the part of peerHas that the peer sent on this stream.
@@ -76,6 +79,9 @@ func (c *session) inspect(ctx context.Context, look func(*graph.View)) error {
 	now := c.replica.Now().Unix()
 	return c.replica.Inspect(ctx, func(v *graph.View) error {
 		c.offer.Update(v, now)
+		if c.watcher != nil {
+			c.watcher.Follow(v)
+		}
 		look(v)
 		return nil
 	})

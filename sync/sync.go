@@ -19,6 +19,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/internal/wake"
 )
 
 // A Stream is a private, reliable connection to one peer whose key the
@@ -56,12 +57,13 @@ type Stats struct {
 
 // A Syncer syncs one replica with any number of peers at once.
 type Syncer struct {
-	replica *kith.Replica
-	config  Config
-	log     *slog.Logger
-	random  io.Reader
-	bulk    chan struct{}
-	totals  totals
+	replica  *kith.Replica
+	config   Config
+	log      *slog.Logger
+	random   io.Reader
+	bulk     chan struct{}
+	totals   totals
+	watchers *wake.Hub
 
 	mu      sync.Mutex
 	peers   map[agent.ID]*peerState
@@ -69,16 +71,17 @@ type Syncer struct {
 	swept   time.Time
 }
 
-// New returns a Syncer for the replica. It starts nothing in the background.
+// New returns a Syncer for the replica. Nothing runs in the background while it has no stream.
 func New(replica *kith.Replica, config Config) *Syncer {
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	return &Syncer{
-		replica: replica,
-		config:  config,
-		log:     cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
-		random:  rand.Reader,
-		bulk:    make(chan struct{}, bulkStreams),
-		peers:   map[agent.ID]*peerState{},
+		replica:  replica,
+		config:   config,
+		log:      cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		random:   rand.Reader,
+		bulk:     make(chan struct{}, bulkStreams),
+		watchers: wake.NewHub(replica),
+		peers:    map[agent.ID]*peerState{},
 	}
 }
 

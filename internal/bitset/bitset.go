@@ -6,56 +6,113 @@ import (
 	"errors"
 	"iter"
 	"math/bits"
+	"slices"
+	"sort"
 )
 
 // Set is a set of small non-negative integers. The zero value is empty.
-type Set struct{ words []uint64 }
+//
+// It keeps only the words of 64 bits that have a member. One team's ops lie
+// scattered among those of thousands of others, and a set of them must cost no more
+// than it would on a node of their own.
+type Set struct {
+	// The words are in rising order, and cut into blocks, so that a new word
+	// in the middle moves only the rest of its block.
+	blocks [][]word
+}
+
+// A word has the members from 64×number up to the next word.
+type word struct {
+	number int
+	bits   uint64
+}
+
+// blockWords is how many consecutive word numbers share a block.
+const blockWords = 512
+
+// locate returns the place of the word with a number, or where it belongs.
+func (s *Set) locate(number int) (block, at int, blockExists bool) {
+	block = sort.Search(len(s.blocks), func(b int) bool { return s.blocks[b][0].number/blockWords >= number/blockWords })
+	if block == len(s.blocks) || s.blocks[block][0].number/blockWords != number/blockWords {
+		return block, 0, false
+	}
+	words := s.blocks[block]
+	// In a dense set, the word's place follows from its number.
+	if at = number - words[0].number; at >= 0 && at < len(words) && words[at].number == number {
+		return block, at, true
+	}
+	return block, sort.Search(len(words), func(w int) bool { return words[w].number >= number }), true
+}
+
+func (s *Set) bitsOf(number int) uint64 {
+	if block, at, exists := s.locate(number); exists && at < len(s.blocks[block]) && s.blocks[block][at].number == number {
+		return s.blocks[block][at].bits
+	}
+	return 0
+}
 
 // Has reports whether i is in the set.
-func (s *Set) Has(i int) bool { return s.word(i/64)&(1<<(i%64)) != 0 }
+func (s *Set) Has(i int) bool { return s.bitsOf(i/64)&(1<<(i%64)) != 0 }
 
 // Add puts i in the set and reports whether it was absent.
 func (s *Set) Add(i int) bool {
-	if s.Has(i) {
+	added := word{i / 64, 1 << (i % 64)}
+	block, at, exists := s.locate(added.number)
+	switch {
+	case !exists:
+		s.blocks = slices.Insert(s.blocks, block, []word{added})
+	case at == len(s.blocks[block]) || s.blocks[block][at].number != added.number:
+		s.blocks[block] = slices.Insert(s.blocks[block], at, added)
+	case s.blocks[block][at].bits&added.bits != 0:
 		return false
+	default:
+		s.blocks[block][at].bits |= added.bits
 	}
-	s.grow(i/64 + 1)
-	s.words[i/64] |= 1 << (i % 64)
 	return true
 }
 
-// Clear empties the set and keeps its memory.
-func (s *Set) Clear() { clear(s.words) }
+// Clear empties the set.
+func (s *Set) Clear() { s.blocks = nil }
 
 // Len counts the members.
 func (s *Set) Len() int {
 	n := 0
-	for _, word := range s.words {
-		n += bits.OnesCount64(word)
+	for _, words := range s.blocks {
+		for _, w := range words {
+			n += bits.OnesCount64(w.bits)
+		}
 	}
 	return n
 }
 
 // Last returns the largest member, or -1.
 func (s *Set) Last() int {
-	for i := len(s.words) - 1; i >= 0; i-- {
-		if s.words[i] != 0 {
-			return i*64 + bits.Len64(s.words[i]) - 1
-		}
+	if len(s.blocks) == 0 {
+		return -1
 	}
-	return -1
+	words := s.blocks[len(s.blocks)-1]
+	last := words[len(words)-1]
+	return last.number*64 + bits.Len64(last.bits) - 1
 }
 
 // All yields the members in rising order.
-func (s *Set) All() iter.Seq[int] { return s.Without(&Set{}) }
+func (s *Set) All() iter.Seq[int] { return s.From(0) }
+
+// From yields, in rising order, the members that are not less than first.
+func (s *Set) From(first int) iter.Seq[int] { return s.members(first, &Set{}) }
 
 // Without yields, in rising order, the members that other lacks.
-func (s *Set) Without(other *Set) iter.Seq[int] {
+func (s *Set) Without(other *Set) iter.Seq[int] { return s.members(0, other) }
+
+func (s *Set) members(first int, without *Set) iter.Seq[int] {
 	return func(yield func(int) bool) {
-		for i, word := range s.words {
-			for word &^= other.word(i); word != 0; word &= word - 1 {
-				if !yield(i*64 + bits.TrailingZeros64(word)) {
-					return
+		block, at, _ := s.locate(first / 64)
+		for ; block < len(s.blocks); block, at = block+1, 0 {
+			for _, w := range s.blocks[block][at:] {
+				for left := w.bits &^ without.bitsOf(w.number); left != 0; left &= left - 1 {
+					if i := w.number*64 + bits.TrailingZeros64(left); i >= first && !yield(i) {
+						return
+					}
 				}
 			}
 		}
@@ -63,7 +120,7 @@ func (s *Set) Without(other *Set) iter.Seq[int] {
 }
 
 // Encode returns the lengths of the alternating runs of absent and present
-// integers. What one peer holds comes in long runs, so this is small.
+// integers. What one peer has comes in runs, so this is small.
 func (s *Set) Encode() []byte {
 	var out []byte
 	written, start, end := 0, 0, 0
@@ -101,17 +158,4 @@ func Decode(data []byte, bound int) (*Set, error) {
 		at = end
 	}
 	return s, nil
-}
-
-func (s *Set) word(i int) uint64 {
-	if i < len(s.words) {
-		return s.words[i]
-	}
-	return 0
-}
-
-func (s *Set) grow(words int) {
-	if words > len(s.words) {
-		s.words = append(s.words, make([]uint64, words-len(s.words))...)
-	}
 }

@@ -65,9 +65,11 @@ type Offer struct {
 	left     map[agent.ID]bool
 	stranger bool
 
-	// The offer covers so many ops, and is right for times from since and before until.
-	length       int
-	since, until int64
+	// length is how many of the view's ops the offer covers.
+	length int
+	// around says when the peer's rights must be looked at again. It is nil if they must be now.
+	around  *graph.Surroundings
+	surveys int
 }
 
 // NewOffer returns the offer for a peer that speaks for keys and asks by id for
@@ -79,7 +81,7 @@ func NewOffer(keys, wanted []agent.ID) *Offer {
 }
 
 // Show adds a person's auth log, which is what their card holds, from the next Update on.
-func (o *Offer) Show(person agent.ID) { o.shown, o.until = person, o.since }
+func (o *Offer) Show(person agent.ID) { o.shown, o.around = person, nil }
 
 // Ops returns the indexes of the ops on offer. The caller must not change the set.
 func (o *Offer) Ops() *bitset.Set { return &o.ops }
@@ -87,24 +89,59 @@ func (o *Offer) Ops() *bitset.Set { return &o.ops }
 // Stranger reports whether no group here has ever granted the peer anything.
 func (o *Offer) Stranger() bool { return o.stranger }
 
-// Update brings the offer up to date with the view, at a time in Unix seconds.
-// New content alone costs no walk of the peer's collection.
-func (o *Offer) Update(v *graph.View, now int64) {
-	again := now < o.since || now >= o.until
-	for i := o.length; i < v.Len() && !again; i++ {
-		group, log := v.LogAt(i)
-		again = log == authop.AuthLog || log == authop.ContentLog && o.left[group]
-	}
-	if again {
+// Update brings the offer up to date with the view, at a time in Unix seconds. It
+// reports whether it had to look at the peer's rights again. New content alone
+// does not make it, and nor does anything in groups that have nothing to do with the peer.
+func (o *Offer) Update(v *graph.View, now int64) (surveyed bool) {
+	added := o.newOps(v)
+	surveyed = o.around == nil || o.around.Changed(v, now) || o.mayNeedSingles(v, added)
+	if surveyed {
 		o.survey(v, now)
 	}
-	for i := o.length; i < v.Len(); i++ {
-		group, log := v.LogAt(i)
-		if content, ok := o.logs[group]; ok && (content || log != authop.ContentLog) {
+	for _, i := range added {
+		if group, log := v.LogAt(i); o.offers(group, log) {
 			o.ops.Add(i)
 		}
 	}
 	o.length = v.Len()
+	return surveyed
+}
+
+func (o *Offer) offers(group agent.ID, log authop.Log) bool {
+	content, offered := o.logs[group]
+	return offered && (content || log != authop.ContentLog)
+}
+
+// newOps returns the ops that have come since the last update, in the logs that the
+// offer follows. It goes through the new ops or through those logs, whichever are fewer.
+func (o *Offer) newOps(v *graph.View) (added []int) {
+	if v.Len()-o.length <= len(o.logs)+len(o.left) {
+		for i := o.length; i < v.Len(); i++ {
+			if group, log := v.LogAt(i); o.offers(group, log) || log == authop.ContentLog && o.left[group] {
+				added = append(added, i)
+			}
+		}
+		return added
+	}
+	for group, content := range o.logs {
+		added = append(added, v.LogSince(group, authop.AuthLog, o.length)...)
+		added = append(added, v.LogSince(group, authop.KeyLog, o.length)...)
+		if content {
+			added = append(added, v.LogSince(group, authop.ContentLog, o.length)...)
+		}
+	}
+	for group := range o.left {
+		added = append(added, v.LogSince(group, authop.ContentLog, o.length)...)
+	}
+	return added
+}
+
+// mayNeedSingles reports whether one of some new ops may change which single ops are offered.
+func (o *Offer) mayNeedSingles(v *graph.View, added []int) bool {
+	return slices.ContainsFunc(added, func(i int) bool {
+		group, log := v.LogAt(i)
+		return log == authop.ContentLog && o.left[group]
+	})
 }
 
 // survey finds afresh which logs are on offer, and offers what those that are new to it hold.
@@ -141,7 +178,9 @@ func (o *Offer) survey(v *graph.View, now int64) {
 	if !o.shown.IsZero() {
 		o.add(v.WithDependencies(v.Log(o.shown, authop.AuthLog)))
 	}
-	o.logs, o.singles, o.since, o.until = logs, singles, now, v.SteadyUntil(now)
+	o.logs, o.singles = logs, singles
+	o.surveys++
+	o.around = v.Surroundings(o.keys, append(slices.Clip(o.wanted), o.shown), now)
 }
 
 // rights returns the targets that the peer may pull, and the ops that it may have of others.
