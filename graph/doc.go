@@ -49,5 +49,5 @@
 // standing with cuts.go, duel.go and knot.go and updates rights with edges.go.
 // Questions are answered in query.go, roster.go, standing.go and explain.go. The
 // draft files fill in new ops. The data is declared in graph.go, and past.go tells
-// whether one op is in another's past.
+// whether one op is in another's past. What a peer may be sent is in sharing.go and closed.go.
 package graph

@@ -95,7 +95,7 @@ func (x *explainer) showEachGrant() {
 	var grants []opRef
 	for _, a := range x.closure([]agentRef{x.holder}, up) {
 		for e := x.agent(a).up; e != 0 && a != x.target; e = x.edge(e).nextUp {
-			if x.edge(e).group != x.holder {
+			if x.edge(e).group != x.holder && !x.isBlocked(x.edge(e), x.q) {
 				grants = append(grants, x.worthShowing(x.edge(e))...)
 			}
 		}

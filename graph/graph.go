@@ -47,6 +47,10 @@ type View struct {
 	voidRemovals map[opRef]struct{} // those of the voids that are removals and hit something
 	// awaited lists, by the id of an op that has not come, the removals whose locks name it.
 	awaited map[authop.ID][]opRef
+
+	hasClosedGroup  bool
+	evicted         map[agent.ID]bool
+	evictionChanges int // how often evicted has been set
 }
 
 // New returns a graph with no ops.
@@ -141,8 +145,10 @@ var noDetail detail
 type agentState struct {
 	id        agent.ID
 	moreEdges bool // see findEdge
+	evicted   bool // see [Graph.SetEvicted]
 	firstEdge edgeRef
 	group     groupRef
+	closedBy  opRef   // the op that makes it a closed group, if there is one
 	up        edgeRef // where it is the subject
 	down      edgeRef // where it is the group
 	// The inner lists leave out edges that lead to a dead end: to a group that is

@@ -30,7 +30,7 @@ type OpInfo struct {
 	Witness agent.ID    `json:"witness,omitzero"`
 
 	// Subject is, for a revoke, the subject of its grant. A remove whose subject
-	// is its own group hits nothing, and only merges its predecessors.
+	// is its own group hits nothing, and only merges its predecessors or is a [ClosingOp].
 	Subject agent.ID            `json:"subject,omitzero"`
 	Rights  capability.Rights   `json:"rights,omitzero"`
 	Scope   agent.ID            `json:"scope,omitzero"`
@@ -62,6 +62,8 @@ type GroupInfo struct {
 	Kind      authop.Kind  `json:"kind"`
 	Suite     authop.Suite `json:"suite"`
 	Witnesses []agent.ID   `json:"witnesses,omitempty"`
+	// Closed says that its history goes out through another group only if a member lets it. See [Following].
+	Closed bool `json:"closed,omitempty"`
 }
 
 // Len returns the number of ops.
@@ -239,7 +241,7 @@ func (v *View) Group(id agent.ID) (GroupInfo, bool) {
 	if found == nil {
 		return GroupInfo{}, false
 	}
-	info := GroupInfo{ID: id}
+	info := GroupInfo{ID: id, Closed: v.isClosed(found.agent)}
 	for _, r := range found.inits {
 		if r > v.applied {
 			break

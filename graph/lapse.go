@@ -106,7 +106,9 @@ func (v *View) grantedSince(grant opRef, l lapse) bool {
 }
 
 // WithoutLapses returns a query that is answered as if every removal in
-// [View.Lapses] stood. It is good until the next op of an auth log is applied.
+// [View.Lapses] stood, and as if no grant to a closed group were waiting for
+// acceptance. Keys are shared by it, since a removal in such a group would not be
+// heard of. It is good until the next op of an auth log is applied.
 func (v *View) WithoutLapses(q Query) Query {
 	withheld := map[opRef]capability.Rights{}
 	var unmeant []opRef // adds that would be void
@@ -127,7 +129,7 @@ func (v *View) WithoutLapses(q Query) Query {
 			unmeant = append(unmeant, v.addsThrough(add)...)
 		}
 	}
-	q.withheld = nil
+	q.withheld, q.onlyWhereHistoryFlows, q.viewer = nil, v.hasClosedGroup, 0
 	if len(withheld) > 0 {
 		q.withheld = &withheld
 	}

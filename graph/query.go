@@ -16,6 +16,10 @@ type Query struct {
 	before *snapshot
 	// withheld has, by grant, the rights that [View.WithoutLapses] leaves out.
 	withheld *map[opRef]capability.Rights
+	// onlyWhereHistoryFlows leaves out the grants to closed groups that have not let their
+	// history out that way, other than groups that viewer may pull. See [View.SeenBy].
+	onlyWhereHistoryFlows bool
+	viewer                agentRef
 }
 
 // Access is the rights that an agent holds on a target.
@@ -137,7 +141,13 @@ func (v *View) closureOf(ids []agent.ID, along list) []agent.ID {
 	return v.agentIDs(v.closure(v.findAgents(ids), along))
 }
 
-func (v *View) closure(from []agentRef, along list) (all []agentRef) {
+func everyEdge(*edge) bool { return true }
+
+func (v *View) closure(from []agentRef, along list) []agentRef {
+	return v.closureWhere(from, along, everyEdge)
+}
+
+func (v *View) closureWhere(from []agentRef, along list, passes func(*edge) bool) (all []agentRef) {
 	seen := map[agentRef]bool{}
 	visit := func(a agentRef) {
 		if !seen[a] {
@@ -152,7 +162,7 @@ func (v *View) closure(from []agentRef, along list) (all []agentRef) {
 			e := v.edge(r)
 			var far agentRef
 			// An edge may have nothing but a ban.
-			if far, r = along.follow(e); e.lastGrant != 0 {
+			if far, r = along.follow(e); e.lastGrant != 0 && passes(e) {
 				visit(far)
 			}
 		}
@@ -171,6 +181,9 @@ func (v *View) between(group, subject, target agentRef, q *Query) capability.Rig
 func (v *View) conveys(r edgeRef, target agentRef, q *Query) (rights capability.Rights) {
 	e := v.edge(r)
 	if !e.conditional && q.before == nil && q.withheld == nil {
+		if (q.onlyWhereHistoryFlows || len(v.evicted) > 0) && v.isBlocked(e, q) {
+			return capability.None
+		}
 		if q.Granted {
 			return e.unconditional
 		}
@@ -198,7 +211,7 @@ func (v *View) leftOf(grant opRef, target agentRef, q *Query) capability.Rights 
 
 func (v *View) leftAlone(grant opRef, target agentRef, q *Query) capability.Rights {
 	n := v.node(grant)
-	if d := v.detail(n); d.scope != 0 && d.scope != target || !q.Allows(d.caveats) {
+	if d := v.detail(n); d.scope != 0 && d.scope != target || !q.Allows(d.caveats) || v.isBlocked(v.edge(n.edge), q) {
 		return capability.None
 	}
 	left, consent := n.left, v.edge(n.edge).consent

@@ -86,6 +86,10 @@ func (g *Graph) index(r opRef) {
 	if n.edge != 0 && !g.edge(n.edge).linked {
 		g.link(n.edge)
 	}
+	if isClosingOp(n) && !g.isClosed(n.group) {
+		set(j, &g.agent(n.group).closedBy, r)
+		set(j, &g.hasClosedGroup, true)
+	}
 	switch {
 	case n.action.IsRemoval():
 		g.indexRemoval(r)

@@ -95,12 +95,18 @@ func (v *View) member(r edgeRef, q Query) Member {
 		m.State = Expired
 	case m.Consent == capability.None:
 		m.State = Left
-	case m.Grants[0].Depth == 1 && m.Grants[0].Author == m.Grants[0].Group || v.answered(e):
+	case v.isFoundingGrant(opRef(m.Grants[0].Index+1)) || v.answered(e):
 		m.State = Accepted
 	default:
 		m.State = Invited
 	}
 	return m
+}
+
+// isFoundingGrant reports whether a grant is the one that the root made on creating its group.
+func (v *View) isFoundingGrant(grant opRef) bool {
+	n := v.node(grant)
+	return n.author == n.group && (n.depth == 1 || n.depth == 2 && v.isClosed(n.group))
 }
 
 // answered reports whether the subject has consented since it was last put out.

@@ -2,6 +2,7 @@ package graph
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"slices"
 
@@ -18,41 +19,49 @@ import (
 // takes the first removal, since a later one would reveal what happened after
 // the agent was out.
 func (v *View) Cutoffs(holder agent.ID, q Query) []int {
-	h := v.findAgent(holder)
-	if h == 0 {
-		return nil
-	}
-	// A scoped grant carries the holder upward, but only for news of its scope.
-	type position struct{ at, scope agentRef }
-	queue := []position{{at: h}}
-	seen := map[position]bool{queue[0]: true}
 	found := evidence{View: v, explained: map[opRef]bool{}}
-	for i := 0; i < len(queue); i++ {
-		from := queue[i]
-		for r := v.agent(from.at).up; r != 0; r = v.edge(r).nextUp {
-			e, open := v.edge(r), false
-			for grant := range v.liveGrantsOf(e) {
-				to := position{e.group, cmp.Or(from.scope, max(v.scopeOf(grant), 0))}
-				if v.leftOf(grant, to.scope, &q) == capability.None {
-					continue
-				}
-				open = open || to.scope == from.scope
-				if v.agent(to.at).up != 0 && !seen[to] {
-					seen[to], queue = true, append(queue, to)
-				}
-			}
-			if !open && (from.scope == 0 || slices.Contains(v.closure([]agentRef{e.group}, up), from.scope)) {
-				found.showClosed(e)
-			}
-		}
+	for dead := range v.deadEdgesAbove(v.findAgent(holder), q) {
+		found.showDead(dead)
 	}
 	slices.Sort(found.ops)
 	return indexes(slices.Compact(found.ops))
 }
 
-// showClosed adds what ended each of an edge's grants.
-func (e *evidence) showClosed(closed *edge) {
-	for grant := range e.grantsOf(closed) {
+// deadEdgesAbove yields the edges that convey nothing to a holder, or to a group that it is still in.
+func (v *View) deadEdgesAbove(holder agentRef, q Query) iter.Seq[*edge] {
+	return func(yield func(*edge) bool) {
+		if holder == 0 {
+			return
+		}
+		// A scoped grant carries the holder upward, but only for news of its scope.
+		type position struct{ at, scope agentRef }
+		queue := []position{{at: holder}}
+		seen := map[position]bool{queue[0]: true}
+		for i := 0; i < len(queue); i++ {
+			from := queue[i]
+			for r := v.agent(from.at).up; r != 0; r = v.edge(r).nextUp {
+				e, open := v.edge(r), false
+				for grant := range v.liveGrantsOf(e) {
+					to := position{e.group, cmp.Or(from.scope, max(v.scopeOf(grant), 0))}
+					if v.leftOf(grant, to.scope, &q) == capability.None {
+						continue
+					}
+					open = open || to.scope == from.scope
+					if v.agent(to.at).up != 0 && !seen[to] {
+						seen[to], queue = true, append(queue, to)
+					}
+				}
+				if !open && (from.scope == 0 || slices.Contains(v.closure([]agentRef{e.group}, up), from.scope)) && !yield(e) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// showDead adds what ended each of an edge's grants.
+func (e *evidence) showDead(dead *edge) {
+	for grant := range e.grantsOf(dead) {
 		for _, r := range append(slices.Clone(e.behindDelegate(grant)), grant) {
 			if e.showEnd(r) {
 				break
@@ -187,7 +196,7 @@ func nextTurn(caveats []capability.Caveat, now int64) int64 {
 // GroupsBelow is [View.Below] less the plain keys, which have no logs. It is
 // much the faster where a group has many members.
 func (v *View) GroupsBelow(ids ...agent.ID) []agent.ID {
-	return v.agentIDs(v.groupsBelow(v.findAgents(ids), func(*edge) bool { return true }))
+	return v.agentIDs(v.groupsBelow(v.findAgents(ids), everyEdge))
 }
 
 // groupsBelow goes down from some agents, along those edges to groups that pass a test.

@@ -22,8 +22,9 @@ type Surroundings struct {
 	touches []touch    // those that change them, sorted
 	unnamed []agent.ID // the agents asked about that no op has named yet
 
-	applied      opRef // the last op that is known to have changed nothing
-	since, until int64 // the times for which they are right
+	applied         opRef // the last op that is known to have changed nothing
+	since, until    int64 // the times for which they are right
+	evictionChanges int
 }
 
 // A Touch is one way in which an op bears on an agent.
@@ -50,7 +51,7 @@ func (v *View) lastOp(t touch) *opRef {
 // Surroundings returns what decides, at a time in Unix seconds, all that the holders
 // hold and all that anyone holds on the targets.
 func (v *View) Surroundings(holders, targets []agent.ID, now int64) *Surroundings {
-	s := &Surroundings{applied: v.applied, since: now, until: math.MaxInt64}
+	s := &Surroundings{applied: v.applied, since: now, until: math.MaxInt64, evictionChanges: v.evictionChanges}
 	for _, id := range slices.Concat(holders, targets) {
 		if !id.IsZero() && v.findAgent(id) == 0 {
 			s.unnamed = append(s.unnamed, id)
@@ -74,7 +75,7 @@ func (v *View) Surroundings(holders, targets []agent.ID, now int64) *Surrounding
 			s.touches = append(s.touches, touch(a)) // It may become a group.
 		}
 	}
-	for _, a := range v.groupsBelow(tops, func(*edge) bool { return true }) {
+	for _, a := range v.groupsBelow(tops, everyEdge) {
 		s.touches = append(s.touches, touch(a))
 		for _, grant := range v.groupOf(a).annotated {
 			if n := v.node(grant); n.left != capability.None {
@@ -107,7 +108,7 @@ func (s *Surroundings) Touches(v *View) iter.Seq[Touch] {
 // answers. v must be the view that they came from, and must only have grown. The cost
 // follows the number of new ops or the size of the surroundings, whichever is smaller.
 func (s *Surroundings) Changed(v *View, now int64) bool {
-	if now < s.since || now >= s.until || s.applied != v.applied && s.wereTouched(v) {
+	if now < s.since || now >= s.until || s.evictionChanges != v.evictionChanges || s.applied != v.applied && s.wereTouched(v) {
 		return true
 	}
 	s.applied = v.applied

@@ -107,7 +107,7 @@ func (g *Graph) internAgent(id agent.ID) agentRef {
 	}
 	a := g.findAgent(id)
 	if a == 0 {
-		a = g.agents.add(agentState{id: id})
+		a = g.agents.add(agentState{id: id, evicted: g.evicted[id]})
 		g.agentTable.insert(hashOf(id), a)
 	}
 	return a

@@ -7,6 +7,10 @@
 // target can turn on them. Where it may no longer pull, it may be sent the ops
 // that cut it off, and the work done there through a group that it manages.
 //
+// The way down stops at a closed group that has not let its history out by that
+// grant, and at a group that the operator has evicted. From beyond those the peer
+// gets only the single ops that it needs to judge the rest.
+//
 // Whatever an op in such a set depends on is in the set too.
 package share
 
@@ -62,8 +66,10 @@ type Offer struct {
 	// singles holds the ops that are offered without the rest of their logs.
 	singles []int
 	// left holds the groups in which new work may have to join the singles.
-	left     map[agent.ID]bool
-	stranger bool
+	left map[agent.ID]bool
+	// stopsShort says that some group below the targets is not offered whole.
+	stopsShort bool
+	stranger   bool
 
 	// length is how many of the view's ops the offer covers.
 	length int
@@ -140,15 +146,27 @@ func (o *Offer) newOps(v *graph.View) (added []int) {
 func (o *Offer) mayNeedSingles(v *graph.View, added []int) bool {
 	return slices.ContainsFunc(added, func(i int) bool {
 		group, log := v.LogAt(i)
-		return log == authop.ContentLog && o.left[group]
+		return log == authop.ContentLog && o.left[group] || o.stopsShort && o.mayBeSignedFromOutside(v, i)
+	})
+}
+
+// mayBeSignedFromOutside reports whether an op's path may lead through a group that is not offered.
+func (o *Offer) mayBeSignedFromOutside(v *graph.View, index int) bool {
+	return slices.ContainsFunc(v.OpAt(index).Route, func(id authop.ID) bool {
+		grant, _ := v.Index(id)
+		group, _ := v.LogAt(grant)
+		return !o.offers(group, authop.AuthLog) || v.ActionAt(grant) == authop.Delegate
 	})
 }
 
 // survey finds afresh which logs are on offer, and offers what those that are new to it hold.
 func (o *Offer) survey(v *graph.View, now int64) {
 	targets, singles := o.rights(v, Query(now))
-	logs := make(map[agent.ID]bool, len(targets))
-	for _, id := range v.GroupsBelow(targets...) {
+	groups, fromBeyond := v.SharedBelow(targets...)
+	singles = append(singles, fromBeyond...)
+	o.stopsShort = len(fromBeyond) > 0
+	logs := make(map[agent.ID]bool, len(groups))
+	for _, id := range groups {
 		logs[id] = false
 	}
 	for _, id := range targets {
@@ -175,7 +193,7 @@ func (o *Offer) survey(v *graph.View, now int64) {
 			o.add(v.Log(id, authop.ContentLog))
 		}
 	}
-	if !o.shown.IsZero() {
+	if !o.shown.IsZero() && !v.Evicted(o.shown) {
 		o.add(v.WithDependencies(v.Log(o.shown, authop.AuthLog)))
 	}
 	o.logs, o.singles = logs, singles
@@ -187,7 +205,7 @@ func (o *Offer) survey(v *graph.View, now int64) {
 func (o *Offer) rights(v *graph.View, q graph.Query) (targets []agent.ID, singles []int) {
 	o.left = map[agent.ID]bool{}
 	for _, key := range o.keys {
-		if _, isGroup := v.Group(key); isGroup {
+		if _, isGroup := v.Group(key); isGroup && !v.Evicted(key) {
 			targets = append(targets, key)
 		}
 		for _, access := range v.Reach(key, q) {
@@ -199,6 +217,10 @@ func (o *Offer) rights(v *graph.View, q graph.Query) (targets []agent.ID, single
 			o.left[group] = true
 		}
 	}
+	singles = slices.DeleteFunc(singles, func(i int) bool {
+		group, _ := v.LogAt(i)
+		return v.Evicted(group)
+	})
 	o.stranger = len(targets)+len(singles) == 0 && !slices.ContainsFunc(o.keys, func(key agent.ID) bool { return len(v.Above(key)) > 1 })
 	if o.only {
 		below := v.GroupsBelow(o.wanted...)
