@@ -92,6 +92,9 @@ func (v *View) IDAt(index int) authop.ID { return v.node(opRef(index + 1)).id }
 // LogAt returns where the op at an index sits. The index must be below [View.Len].
 func (v *View) LogAt(index int) (agent.ID, authop.Log) {
 	n := v.node(opRef(index + 1))
+	if n.isHole() {
+		return agent.ID{}, authop.ContentLog
+	}
 	return v.agent(n.group).id, n.action.Log()
 }
 
@@ -143,13 +146,6 @@ func (v *View) findLog(id agent.ID, which authop.Log) *log {
 
 // Log returns the indexes of one log's ops, in order.
 func (v *View) Log(group agent.ID, log authop.Log) []int { return indexes(v.findLog(group, log).ops) }
-
-// LogSince is [View.Log] for the ops from an index on.
-func (v *View) LogSince(group agent.ID, log authop.Log, first int) []int {
-	ops := v.findLog(group, log).ops
-	at, _ := slices.BinarySearch(ops, opRef(first+1))
-	return indexes(ops[at:])
-}
 
 // Heads returns the newest standing ops of a log, ordered by id.
 func (v *View) Heads(group agent.ID, log authop.Log) []authop.ID {

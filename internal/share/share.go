@@ -130,14 +130,14 @@ func (o *Offer) newOps(v *graph.View) (added []int) {
 		return added
 	}
 	for group, content := range o.logs {
-		added = append(added, v.LogSince(group, authop.AuthLog, o.length)...)
-		added = append(added, v.LogSince(group, authop.KeyLog, o.length)...)
+		added = append(added, v.LogFrom(group, authop.AuthLog, o.length)...)
+		added = append(added, v.LogFrom(group, authop.KeyLog, o.length)...)
 		if content {
-			added = append(added, v.LogSince(group, authop.ContentLog, o.length)...)
+			added = append(added, v.LogFrom(group, authop.ContentLog, o.length)...)
 		}
 	}
 	for group := range o.left {
-		added = append(added, v.LogSince(group, authop.ContentLog, o.length)...)
+		added = append(added, v.LogFrom(group, authop.ContentLog, o.length)...)
 	}
 	return added
 }
