@@ -6,12 +6,14 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
 )
 
 type creation struct {
 	init    authop.Op
 	root    agent.Signer
 	kept    bool // the caller has the root key
+	closed  bool
 	manager ID
 	// then holds steps to run once the group has its manager, while the root is at hand.
 	then []func(b *Batch, c *creation) error
@@ -65,7 +67,11 @@ func (b *Batch) Create(options ...CreateOption) (ID, error) {
 			return err
 		}
 		asRoot := &Batch{b.transaction, c.root}
-		if _, err := asRoot.draftAndSubmit(c.init); err != nil {
+		init, err := asRoot.draftAndSubmit(c.init)
+		if err == nil && c.closed {
+			_, err = asRoot.Submit(graph.ClosingOp(c.init.Group, init, b.now.Unix()))
+		}
+		if err != nil {
 			return err
 		}
 		if _, err := asRoot.Add(c.init.Group, c.manager, Manager); err != nil {

@@ -5,35 +5,63 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/internal/together"
 )
 
 // runDuties signs, as the device, what a replica signs unasked. It ends every
 // local batch and Tend. A duty that fails is taken back and logged, and does
 // not fail the caller's change.
-func (b *Batch) runDuties() {
+func (b *Batch) runDuties() (allDone bool) {
+	allDone = true
 	for _, duty := range []struct {
 		name string
 		run  func() error
-	}{{"repair", b.repair}, {"expiry", b.expire}, {"witness", b.witness}, {"keys", b.tendKeys}} {
+	}{{"repair", b.repair}, {"expiry", b.expire}, {"followers", b.acceptFollowers}, {"witness", b.witness}, {"keys", b.tendKeys}} {
 		if err := b.try(duty.run); err != nil {
 			b.r.logger.Warn("a duty failed", "duty", duty.name, "error", err)
+			allDone = false
 		}
+	}
+	return allDone
+}
+
+// untended is what has happened since the duties last looked. It lets their cost
+// follow the change, and not the size of the store.
+type untended struct {
+	from     int           // the first op that the witness has not seen
+	flipped  map[OpID]bool // ops that turned void or stand again
+	ownVoid  map[OpID]bool // this device's void ops, which a new grant may let it repair
+	deferred bool          // the store may list removals whose vouch is deferred
+
+	changedFrom int // the first op that [Replica.changedGroups] has not seen
+	// withEndingGrants has the groups in which this device may come to close a link, or an expired grant.
+	withEndingGrants map[ID]bool
+	// usesKeys says that this device has been able to read or write outside its own person.
+	usesKeys bool
+	// idle says that no duty can be due. That is the usual state of a node that
+	// only pulls, whose peers bring content. It is read without the lock.
+	idle atomic.Bool
+}
+
+// noteDuties ends the idle state if the ops from an index on may call for a duty.
+func (r *Replica) noteDuties(from int, anyFlipped bool) {
+	due := anyFlipped
+	for index := from; index < r.graph.Len() && !due; index++ {
+		group, log := r.graph.LogAt(index)
+		due = log == authop.AuthLog || group == r.Self()
+	}
+	if due {
+		r.untended.idle.Store(false)
 	}
 }
 
-// untended is what has happened since repair and the witness last looked.
-type untended struct {
-	from    int           // the first op that the witness has not seen
-	flipped map[OpID]bool // ops that turned void or stand again
-	ownVoid map[OpID]bool // this device's void ops, which a new grant may let it repair
-	holding bool          // the store may have holds on removals
-}
-
 // Tend does what an honest replica does unasked: it repairs work that a removal
-// voided by accident, vouches as a witness, and keeps keys and expiry in step
+// voided by accident, vouches as a witness, accepts what members have granted to
+// the closed groups that it manages, and keeps keys and expiry in step
 // with membership. [Replica.Import] and [Replica.EndExchange] call it; an app that
 // runs for long without either should call it now and then.
 func (r *Replica) Tend(ctx context.Context) error { return r.EndExchange(ctx, "") }
@@ -43,18 +71,62 @@ func (r *Replica) Tend(ctx context.Context) error { return r.EndExchange(ctx, ""
 // other side of a duel may be on its way.
 func (r *Replica) EndExchange(ctx context.Context, source string) error {
 	defer r.tendContent(ctx)
+	// Tend itself always looks, since the passing of time can give this device rights.
+	if source != "" && r.untended.idle.Load() && !r.closed.Load() {
+		return ctx.Err()
+	}
+	return r.exchangeEnds.Do(ctx, source)
+}
+
+// commitDuties runs the duties once for all the exchanges that have ended.
+func (r *Replica) commitDuties(ctx context.Context, take together.Take[string]) error {
 	return r.update(ctx, func(t *transaction) error {
-		t.tending, t.completed = true, source
-		t.onCommit = append(t.onCommit, func() { r.untended.flipped = map[OpID]bool{} })
-		(&Batch{t, r.signer}).runDuties()
+		t.tending, t.changed = true, r.changedGroups()
+		t.ctx, t.completed = take(func(string) bool { return true })
+		u, b := &r.untended, &Batch{t, r.signer}
+		t.onCommit = append(t.onCommit, func() { u.flipped = map[OpID]bool{} })
+		u.usesKeys = u.usesKeys || slices.ContainsFunc(t.changed, func(group ID) bool {
+			rights := b.view().Rights(group, r.Device(), b.query())
+			return group != r.Self() && (rights.Has(Read) || rights.Has(Write))
+		})
+		if b.runDuties() {
+			t.onCommit = append(t.onCommit, func() {
+				u.changedFrom = t.base
+				u.idle.Store(!u.usesKeys && !u.deferred && len(u.withEndingGrants) == 0)
+			})
+		}
 		return nil
 	})
+}
+
+// changedGroups returns the groups in which somebody's rights may have changed since
+// the last Tend, and the closed groups that have been given a grant since.
+func (r *Replica) changedGroups() (changed []ID) {
+	view, from := &r.graph.View, r.untended.changedFrom
+	if from == 0 {
+		for _, group := range view.Groups() {
+			changed = append(changed, group.ID)
+		}
+		return changed
+	}
+	var within, closed []ID
+	for index := from; index < view.Len(); index++ {
+		for touch := range view.Touches(index) {
+			if !touch.FromAbove {
+				within = append(within, touch.Agent)
+			} else if info, _ := view.Group(touch.Agent); info.Closed {
+				closed = append(closed, touch.Agent)
+			}
+		}
+	}
+	slices.SortFunc(closed, ID.Compare)
+	return append(view.Above(slices.Compact(within)...), slices.Compact(closed)...)
 }
 
 // flippedIndexes returns the untended flips, in causal order.
 func (b *Batch) flippedIndexes() (indexes []int) {
 	for id := range maps.Keys(b.r.untended.flipped) {
-		if index, held := b.view().Index(id); held {
+		if index, found := b.view().Index(id); found {
 			indexes = append(indexes, index)
 		}
 	}

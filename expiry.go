@@ -1,6 +1,7 @@
 package kith
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -15,20 +16,51 @@ func (b *Batch) expire() error {
 	if !b.tending {
 		return nil
 	}
-	return b.closeWhatHasEnded(func(graph.OpInfo) bool { return true })
+	u := &b.r.untended
+	if u.withEndingGrants == nil {
+		u.withEndingGrants = map[ID]bool{}
+	}
+	for _, group := range b.changed {
+		if b.mayHaveToClose(group) {
+			u.withEndingGrants[group] = true
+		} else {
+			delete(u.withEndingGrants, group)
+		}
+	}
+	var candidates []graph.OpInfo
+	for group := range u.withEndingGrants {
+		candidates = append(candidates, b.view().AnnotatedIn(group, b.mayHaveEnded)...)
+	}
+	slices.SortFunc(candidates, func(a, b graph.OpInfo) int { return cmp.Compare(a.Index, b.Index) })
+	return b.closeAmong(candidates)
 }
 
-// closeWhatHasEnded revokes, among the chosen grants and where the device may,
-// those that have expired and the invitations that are used up. Until then, a
-// lying author can still use an expired grant by claiming an earlier time.
-func (b *Batch) closeWhatHasEnded(chosen func(graph.OpInfo) bool) error {
-	candidates := b.view().Annotated(func(grant graph.Terms) bool {
+// mayHaveToClose reports whether a group has a link or an expiring grant that this device may revoke.
+func (b *Batch) mayHaveToClose(group ID) bool {
+	ending := b.view().AnnotatedIn(group, func(grant graph.Terms) bool {
 		terms, isLink := linknote.Read(grant.Note, grant.Caveats)
-		expired := !terms.Expires.IsZero() && !b.now.Before(terms.Expires)
-		return isLink && (expired || terms.Once) || expired && grant.Left != None
+		return (terms.Once || !terms.Expires.IsZero()) && (isLink || grant.Left != None)
 	})
+	return !b.view().Evicted(group) && slices.ContainsFunc(ending, b.mayClose)
+}
+
+func (b *Batch) mayHaveEnded(grant graph.Terms) bool {
+	terms, isLink := linknote.Read(grant.Note, grant.Caveats)
+	expired := !terms.Expires.IsZero() && !b.now.Before(terms.Expires)
+	return isLink && (expired || terms.Once) || expired && grant.Left != None
+}
+
+// closeWhatHasEnded is [Batch.closeAmong] for the chosen grants of any group.
+func (b *Batch) closeWhatHasEnded(chosen func(graph.OpInfo) bool) error {
+	return b.closeAmong(slices.DeleteFunc(b.view().Annotated(b.mayHaveEnded), func(grant graph.OpInfo) bool { return !chosen(grant) }))
+}
+
+// closeAmong revokes, where the device may, the grants that have expired and the
+// invitations that are used up. Until then, a lying author can still use an expired
+// grant by claiming an earlier time.
+func (b *Batch) closeAmong(candidates []graph.OpInfo) error {
 	for _, grant := range candidates {
-		if !chosen(grant) || !b.shouldClose(grant) {
+		if !b.shouldClose(grant) {
 			continue
 		}
 		// Forced, since a link that is cut already may need a final revoke.
@@ -39,14 +71,19 @@ func (b *Batch) closeWhatHasEnded(chosen func(graph.OpInfo) bool) error {
 	return nil
 }
 
-func (b *Batch) shouldClose(grant graph.OpInfo) bool {
-	view := b.view()
+// mayClose reports whether a grant needs a revoke once it has ended, and this device can sign one.
+func (b *Batch) mayClose(grant graph.OpInfo) bool {
 	own := grant.Action == authop.Delegate && grant.Author == b.r.Device()
 	// A link with manage could contest any revoke but its author's.
-	if grant.Left == None && (!own || !grant.Rights.Has(Manage) || view.CutForGood(grant.ID)) {
+	if grant.Left == None && (!own || !grant.Rights.Has(Manage) || b.view().CutForGood(grant.ID)) {
 		return false
 	}
-	if !own && !view.Holds(grant.Group, b.r.Device(), Manage, b.query()) {
+	return own || b.manages(grant.Group)
+}
+
+func (b *Batch) shouldClose(grant graph.OpInfo) bool {
+	view := b.view()
+	if !b.mayClose(grant) {
 		return false
 	}
 	if !linknote.IsLink(grant) {

@@ -26,9 +26,13 @@ func (r *Replica) startFollowing(shared store.Shared) {
 
 // readOthers runs a step that reads what other processes have stored.
 func (r *Replica) readOthers(ctx context.Context, step func() error) error {
-	r.writing.Lock()
-	err := step()
-	r.writing.Unlock()
+	// First, since the new ops may be sent as soon as they are applied.
+	err := r.LoadEvictions(ctx)
+	if err == nil {
+		r.writing.Lock()
+		err = step()
+		r.writing.Unlock()
+	}
 	if err == nil {
 		r.admitWaiting(ctx)
 	} else if ctx.Err() == nil {

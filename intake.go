@@ -28,21 +28,19 @@ type intake struct {
 
 var errRejectedDependency = fmt.Errorf("%w: it depends on a rejected op", ErrRejected)
 
-// take admits and stores one run of ops. If that fails, the report is as it was.
-func (in *intake) take(ctx context.Context, ops []verify.Result) error {
-	before := in.report
-	err := in.r.update(ctx, func(t *transaction) error {
-		for i := range ops {
-			in.offer(t, in.seen+i, &ops[i])
-			t.releaseWaiting(in)
+// take admits and stores one run of ops. The report counts only what was stored.
+func (in *intake) take(ctx context.Context, run []verify.Result) error {
+	for len(run) > 0 {
+		if err := in.r.LoadEvictions(ctx); err != nil {
+			return err
 		}
-		return nil
-	})
-	if err != nil {
-		in.report = before
-		return err
+		before, next := in.report, in.nextShipment(run)
+		if err := in.r.arrivals.queue.Do(ctx, next); err != nil {
+			in.report = before
+			return err
+		}
+		in.seen, run = in.seen+len(next.ops), run[len(next.ops):]
 	}
-	in.seen += len(ops)
 	return nil
 }
 
@@ -85,7 +83,7 @@ func (in *intake) offer(t *transaction, position int, c *verify.Result) {
 	err := t.admit(c.Op)
 	if err == nil {
 		in.report.Added++
-		t.hold(c.Op, in.source)
+		t.deferVouch(c.Op, in.source)
 		return
 	}
 	var missing *graph.MissingError
@@ -148,7 +146,7 @@ func (t *transaction) reportReleased(in *intake, w *waiting.Waiter, verdict erro
 	case errors.Is(verdict, graph.ErrDuplicate):
 	case verdict == nil && in != nil:
 		in.report.Added++
-		t.hold(w.Op, in.source)
+		t.deferVouch(w.Op, in.source)
 	case verdict == nil:
 	case in == nil:
 		t.r.logger.Warn("a waiting op was rejected", "op", w.ID, "error", verdict)

@@ -27,6 +27,13 @@ const (
 	// maxDependencyWait is how long an entry is held back for one of another document.
 	maxDependencyWait = time.Hour
 
+	// While several sources bring ops, one commit takes about this much of large shipments.
+	sliceOps, sliceBytes = 512, 1 << 20
+	// A shipment up to this size never waits behind large ones.
+	smallShipmentOps, smallShipmentBytes = 16, 32 << 10
+	// crowdMemory is how long imports are sliced after the last sign of another source.
+	crowdMemory = time.Minute
+
 	// maxExchange is how long a witness waits for the rest of an exchange.
 	maxExchange = 5 * time.Minute
 )

@@ -11,6 +11,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/follow"
+	"github.com/kith/kith/internal/together"
 	"github.com/kith/kith/internal/waiting"
 	"github.com/kith/kith/store"
 )
@@ -29,6 +30,10 @@ type Replica struct {
 	untended untended
 	// waitingVersion is that of the store's waiters, when they were last read.
 	waitingVersion []byte
+
+	arrivals     arrivals
+	exchangeEnds *together.Queue[string] // by their sources
+	evictions    evictions
 
 	mu       sync.RWMutex
 	graph    *graph.Graph
@@ -93,7 +98,11 @@ func Open(ctx context.Context, st store.Store, signer agent.Signer, options ...O
 	for _, option := range options {
 		option(&r.settings)
 	}
+	r.arrivals.queue, r.exchangeEnds = together.NewQueue(r.commitShipments), together.NewQueue(r.commitDuties)
 	if err := r.load(ctx); err != nil {
+		return nil, err
+	}
+	if err := r.LoadEvictions(ctx); err != nil {
 		return nil, err
 	}
 	r.admitWaiting(ctx)

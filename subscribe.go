@@ -134,6 +134,7 @@ func (r *Replica) announce(since graph.Mark, from int) {
 			r.flippedDocs.Store(flip.Group, true)
 		}
 	}
+	r.noteDuties(from, len(event.Flips) > 0)
 	n := &r.notifier
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -27,9 +27,11 @@ type transaction struct {
 	signed []*authop.Signed
 	// signers holds the keys given to Batch.As.
 	signers []agent.Signer
-	// tending is set in Tend; completed then names the source whose exchange has ended.
+	// tending is set in Tend; completed then names the sources whose exchanges have ended.
 	tending   bool
-	completed string
+	completed []string
+	// changed, in Tend, is what [Replica.changedGroups] found.
+	changed []ID
 
 	// exclusive is set once ops are applied before they are durable. Readers are
 	// then kept out to the end.
@@ -134,6 +136,9 @@ func (t *transaction) admit(op *authop.Signed) error {
 	if !t.exclusive {
 		t.r.mu.Lock()
 		defer t.r.mu.Unlock()
+	}
+	if t.r.graph.RestsOnEvicted(&op.Op) {
+		return ErrEvicted
 	}
 	if err := t.r.graph.Admit(op.ID, &op.Op); err != nil {
 		return err

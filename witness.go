@@ -30,18 +30,18 @@ func (r *Replica) NameWitness(ctx context.Context, root agent.Signer, witness ID
 	})
 }
 
-// holdsSpace lists the removals whose exchange is not complete. It is in the
+// deferredSpace lists the removals whose exchange is not complete. It is in the
 // store because every node that shares it is the same witness.
-const holdsSpace = "witness-holds"
+const deferredSpace = "witness-holds"
 
-// hold keeps the witness from vouching for a removal until its source is complete.
-func (t *transaction) hold(op *authop.Signed, source string) {
+// deferVouch keeps the witness from vouching for a removal until its source is complete.
+func (t *transaction) deferVouch(op *authop.Signed, source string) {
 	if !op.Action.IsRemoval() || !t.r.graph.NamesWitness(op.Group, t.r.Device()) {
 		return
 	}
 	value := append(binary.BigEndian.AppendUint64(nil, uint64(t.now.Unix())), source...)
-	t.entries = append(t.entries, store.Entry{Space: holdsSpace, Key: op.ID[:], Value: value})
-	t.r.untended.holding = true
+	t.entries = append(t.entries, store.Entry{Space: deferredSpace, Key: op.ID[:], Value: value})
+	t.r.untended.deferred = true
 }
 
 func (b *Batch) witness() error {
@@ -60,23 +60,26 @@ func (b *Batch) witness() error {
 			candidates = append(candidates, b.view().Log(group, authop.AuthLog)...)
 		}
 	}
-	awaits := func(index int) bool { return b.view().AwaitsWitness(index, b.r.Device()) }
-	var held map[OpID]bool
+	awaits := func(index int) bool {
+		group, _ := b.view().LogAt(index)
+		return b.view().AwaitsWitness(index, b.r.Device()) && !b.view().Evicted(group)
+	}
+	var deferred map[OpID]bool
 	if b.tending {
 		var err error
-		if u.holding || slices.ContainsFunc(candidates, awaits) {
-			if held, err = b.releaseHolds(); err != nil {
+		if u.deferred || slices.ContainsFunc(candidates, awaits) {
+			if deferred, err = b.endDeferrals(); err != nil {
 				return err
 			}
 		}
 		b.onCommit = append(b.onCommit, func() {
-			u.from, u.holding = end, len(held) > 0
-			maps.Copy(u.flipped, held)
+			u.from, u.deferred = end, len(deferred) > 0
+			maps.Copy(u.flipped, deferred)
 		})
 	}
 	// Each vouch is applied before the next removal is looked at: one decision at a time.
 	for _, index := range candidates {
-		if id := b.view().IDAt(index); awaits(index) && !held[id] {
+		if id := b.view().IDAt(index); awaits(index) && !deferred[id] {
 			if _, err := b.Vouch(id); err != nil {
 				return err
 			}
@@ -85,21 +88,21 @@ func (b *Batch) witness() error {
 	return nil
 }
 
-// releaseHolds ends the holds of the completed source and those that have
+// endDeferrals ends the deferrals of the completed sources and those that have
 // lasted too long, and returns the rest.
-func (b *Batch) releaseHolds() (map[OpID]bool, error) {
-	entries, err := b.r.store.Entries(b.ctx, holdsSpace)
+func (b *Batch) endDeferrals() (map[OpID]bool, error) {
+	entries, err := b.r.store.Entries(b.ctx, deferredSpace)
 	if err != nil {
 		return nil, err
 	}
-	held := map[OpID]bool{}
+	deferred := map[OpID]bool{}
 	for _, entry := range entries {
-		if len(entry.Key) == len(OpID{}) && len(entry.Value) >= 8 && string(entry.Value[8:]) != b.completed &&
+		if len(entry.Key) == len(OpID{}) && len(entry.Value) >= 8 && !slices.Contains(b.completed, string(entry.Value[8:])) &&
 			b.now.Sub(time.Unix(int64(binary.BigEndian.Uint64(entry.Value)), 0)).Abs() < maxExchange {
-			held[OpID(entry.Key)] = true
+			deferred[OpID(entry.Key)] = true
 		} else {
-			b.entries = append(b.entries, store.Entry{Space: holdsSpace, Key: entry.Key})
+			b.entries = append(b.entries, store.Entry{Space: deferredSpace, Key: entry.Key})
 		}
 	}
-	return held, nil
+	return deferred, nil
 }
