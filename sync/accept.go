@@ -3,6 +3,7 @@ package sync
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
@@ -17,18 +18,18 @@ import (
 //
 // The report shows what this replica already had, so it is not for a stranger's eyes.
 func (s *Syncer) Accept(ctx context.Context, peer agent.ID, ops [][]byte) (kith.Report, error) {
-	state, release, err := s.admit(peer, true)
+	_, release, err := s.admit(peer, true)
 	defer release()
 	if err != nil {
 		return kith.Report{}, err
 	}
-	in := intake.New(s.replica, s.policy(), state.account, peer)
+	in := intake.New(s.replica, s.policy(), s.ledger, peer)
 	report, err := in.Take(ctx, ops)
 	s.totals.opsReceived.Add(int64(len(ops)))
 	if err == nil {
 		err = in.Complete(ctx)
 	}
-	if err = errors.Join(err, saveAccount(ctx, state.account)); err != nil {
+	if err = errors.Join(err, saveCount(ctx, in)); err != nil {
 		return report, err
 	}
 	if len(s.config.Allow) == 0 {
@@ -56,13 +57,18 @@ func refusal(in *intake.Intake) error {
 		return nil
 	case errors.Is(err, intake.ErrQuota):
 		return ErrQuota
+	case errors.Is(err, kith.ErrEvicted):
+		return fmt.Errorf("%w: %w", ErrRefused, err)
 	}
 	return errNotAllowed
 }
 
-// saveAccount counts what a peer stored, even if ctx has ended.
-func saveAccount(ctx context.Context, account *intake.Account) error {
+// saveCount counts what a peer stored, even if ctx has ended.
+func saveCount(ctx context.Context, in *intake.Intake) error {
+	if in == nil {
+		return nil // The stream ended before its hello.
+	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*lingerTime)
 	defer cancel()
-	return account.Save(ctx)
+	return in.Save(ctx)
 }

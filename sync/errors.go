@@ -36,7 +36,7 @@ var stopCodes = []struct {
 	says string
 }{
 	{wire.CodeVersion, ErrVersion, "\nhint: update Kith on the older side"},
-	{wire.CodeRefused, ErrRefused, " by the peer\nhint: a node may store only for the members of certain groups; ask its operator to add you"},
+	{wire.CodeRefused, ErrRefused, " by the peer\nhint: a node may store only for the members of certain groups, or have stopped serving this one; ask its operator"},
 	{wire.CodeQuota, ErrQuota, " at the peer\nhint: ask its operator to raise the quota"},
 	{wire.CodeBusy, ErrBusy, " at the peer\nhint: try again in a moment"},
 	{wire.CodeRestart, errRestart, ""},

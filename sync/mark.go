@@ -56,7 +56,7 @@ func (c *session) storeMark(ctx context.Context, mark uint64) error {
 		return err
 	}
 	c.mark, c.sizeAtMark = mark, c.peerHas.Len()
-	return c.account.Save(ctx, store.Entry{Space: c.markSpace(), Key: []byte("held"), Value: value})
+	return c.intake.Save(ctx, store.Entry{Space: c.markSpace(), Key: []byte("held"), Value: value})
 }
 
 // lastID ties a set of indexes to one log: salvaging a store renumbers its ops.

@@ -8,13 +8,11 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/sync/internal/intake"
 )
 
 // peerState has the limits that all of one peer's streams share.
 type peerState struct {
 	exchanges, frames, bytes *rate.Limiter
-	account                  *intake.Account
 
 	// Guarded by the Syncer's lock.
 	streams  int
@@ -39,7 +37,6 @@ func (s *Syncer) admit(id agent.ID, inbound bool) (peer *peerState, release func
 			exchanges: rate.NewLimiter(exchangesPerSecond, exchangeBurst),
 			frames:    rate.NewLimiter(framesPerSecond, frameBurst),
 			bytes:     rate.NewLimiter(bytesPerSecond, bytesPerSecond),
-			account:   intake.NewAccount(s.replica.Store(), id),
 		}
 		s.peers[id] = peer
 	}

@@ -18,9 +18,8 @@ import (
 // A session is one side of one stream.
 type session struct {
 	*Syncer
-	peer    agent.ID
-	link    *link
-	account *intake.Account
+	peer agent.ID
+	link *link
 	// request is nil on the listener's side.
 	request *request
 	intake  *intake.Intake
@@ -50,12 +49,15 @@ type session struct {
 	deliveries
 }
 
-func (s *Syncer) newSession(peer agent.ID, state *peerState, l *link, req *request, before Stats) *session {
-	return &session{Syncer: s, peer: peer, link: l, account: state.account, request: req, stats: before}
+func (s *Syncer) newSession(peer agent.ID, l *link, req *request, before Stats) *session {
+	return &session{Syncer: s, peer: peer, link: l, request: req, stats: before}
 }
 
 func (c *session) run(ctx context.Context) error {
 	if err := c.awaitStored(ctx); err != nil {
+		return err
+	}
+	if err := c.replica.LoadEvictions(ctx); err != nil {
 		return err
 	}
 	if c.request != nil {
@@ -67,11 +69,9 @@ func (c *session) run(ctx context.Context) error {
 // identifyPeer sets up what the peer may be sent and may store, given the keys that it speaks for.
 func (c *session) identifyPeer(keys, wanted []agent.ID) {
 	policy := c.policy()
-	if c.request != nil && !c.request.wary {
-		policy.Allow, policy.Quota = nil, -1
-	}
+	policy.Chosen = c.request != nil && !c.request.wary
 	c.offer = share.NewOffer(keys, wanted)
-	c.intake = intake.New(c.replica, policy, c.account, keys...)
+	c.intake = intake.New(c.replica, policy, c.ledger, keys...)
 }
 
 // inspect brings the offer up to date, and lets look see the view that it is for.

@@ -18,6 +18,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/ledger"
 	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/internal/wake"
 )
@@ -32,7 +33,8 @@ type Config struct {
 	// to the members of these groups. Others can only add to what is here.
 	Allow []agent.ID
 	// Quota bounds the bytes stored for each peer that dials in.
-	// The default is 1 GiB; a negative value means no bound.
+	// The default is 1 GiB; a negative value means no bound. A quota that `kith quota`
+	// has set for a person takes its place for their devices.
 	Quota int64
 	// GuestQuota bounds the bytes stored for each peer in groups that it has been
 	// removed from, or anywhere if Allow leaves it out. The default is 16 MiB.
@@ -64,6 +66,7 @@ type Syncer struct {
 	bulk     chan struct{}
 	totals   totals
 	watchers *wake.Hub
+	ledger   *ledger.Ledger
 
 	mu      sync.Mutex
 	peers   map[agent.ID]*peerState
@@ -80,6 +83,7 @@ func New(replica *kith.Replica, config Config) *Syncer {
 		log:      cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		random:   rand.Reader,
 		bulk:     make(chan struct{}, bulkStreams),
+		ledger:   ledger.New(replica.Store()),
 		watchers: wake.NewHub(replica),
 		peers:    map[agent.ID]*peerState{},
 	}
@@ -140,7 +144,7 @@ func (s *Syncer) Serves(ctx context.Context, peer agent.ID) (member bool, err er
 func (s *Syncer) run(ctx context.Context, peer agent.ID, stream Stream, req *request, before Stats) (Stats, error) {
 	state, release, err := s.admit(peer, req == nil)
 	defer release()
-	c := s.newSession(peer, state, s.newLink(stream, state), req, before)
+	c := s.newSession(peer, s.newLink(stream, state), req, before)
 	if err == nil {
 		stop := c.link.closeAfter(ctx)
 		err = c.run(ctx)
@@ -155,7 +159,7 @@ func (s *Syncer) run(ctx context.Context, peer agent.ID, stream Stream, req *req
 		err = ctx.Err()
 	}
 	c.link.finish(err)
-	if saveErr := saveAccount(ctx, state.account); err == nil && saveErr != nil {
+	if saveErr := saveCount(ctx, c.intake); err == nil && saveErr != nil {
 		err = fmt.Errorf("record the peer's storage: %w", saveErr)
 	}
 	c.logEnd(err)

@@ -1,109 +1,210 @@
-package intake
+// Package ledger counts the bytes that a node has stored for each device, and keeps
+// the quotas that its operator has set for people.
+//
+// Only devices have counts. A person's is the sum over their devices, worked out when it
+// is needed, so bytes that are given back to a device are given back to its person too.
+package ledger
 
 import (
 	"context"
-	"encoding/binary"
+	"maps"
+	"slices"
 	"sync"
+	"time"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/together"
 	"github.com/kith/kith/store"
 )
 
-// usage is in bytes. What the reserve paid for is in neither of the other counts.
-type usage struct{ total, guest, reserve int64 }
-
-func (u usage) plus(other usage) usage {
-	return usage{u.total + other.total, u.guest + other.guest, u.reserve + other.reserve}
+// Bytes are what a device has stored, or a change in that.
+type Bytes struct {
+	// Total counts against the quota.
+	Total int64
+	// Guest is the part that counts against the guest quota too.
+	Guest int64
+	// Reserve is what removals took past the quota. It is in neither of the others.
+	Reserve int64
 }
 
-func (u usage) minus(other usage) usage {
-	return u.plus(usage{-other.total, -other.guest, -other.reserve})
+// Plus returns the sum.
+func (b Bytes) Plus(other Bytes) Bytes {
+	return Bytes{b.Total + other.Total, b.Guest + other.Guest, b.Reserve + other.Reserve}
 }
 
-// The keys of an account's entries.
-const bytesKey, reserveKey = "bytes", "reserve"
+func (b Bytes) minus(other Bytes) Bytes {
+	return b.Plus(Bytes{-other.Total, -other.Guest, -other.Reserve})
+}
 
-// An Account counts the bytes that have been stored for one peer. It is safe for concurrent use.
-type Account struct {
+// A Ledger is one process's view of the counts in a store. It is safe for concurrent use.
+type Ledger struct {
 	store store.Store
-	space string
+	saves *together.Queue[save]
 
-	mu             sync.Mutex
-	saved, unsaved usage
+	mu       sync.Mutex
+	accounts map[agent.ID]*account
+	sweptAt  time.Time
+	flushDue bool
 }
 
-// NewAccount returns a peer's account. It touches the store only once the peer sends ops.
-func NewAccount(s store.Store, peer agent.ID) *Account {
-	return &Account{store: s, space: "sync/stored/" + peer.String()}
+type account struct {
+	saved, unsaved Bytes
+	// saves goes up when a save starts and when it ends, so it is odd during one.
+	saves  int
+	usedAt time.Time
 }
 
-func (a *Account) read(ctx context.Context) (u usage, err error) {
-	entries, err := a.store.Entries(ctx, a.space)
-	for _, entry := range entries {
-		switch key, value := string(entry.Key), entry.Value; {
-		case key == bytesKey && len(value) == 16:
-			u.total, u.guest = int64(binary.BigEndian.Uint64(value)), int64(binary.BigEndian.Uint64(value[8:]))
-		case key == reserveKey && len(value) == 8:
-			u.reserve = int64(binary.BigEndian.Uint64(value))
-		}
+// New returns the ledger of a store. It reads nothing yet.
+func New(s store.Store) *Ledger {
+	l := &Ledger{store: s, accounts: map[agent.ID]*account{}}
+	l.saves = together.NewQueue(l.commit)
+	return l
+}
+
+// account must be called with the lock.
+func (l *Ledger) account(device agent.ID) *account {
+	now := time.Now()
+	if now.Sub(l.sweptAt) > forgetAfter {
+		l.sweptAt = now
+		maps.DeleteFunc(l.accounts, func(_ agent.ID, a *account) bool {
+			return a.unsaved == Bytes{} && now.Sub(a.usedAt) > forgetAfter
+		})
 	}
-	return u, err
+	if l.accounts[device] == nil {
+		l.accounts[device] = &account{}
+	}
+	l.accounts[device].usedAt = now
+	return l.accounts[device]
 }
 
-// load takes in what other processes on the same store have counted.
-func (a *Account) load(ctx context.Context) error {
-	saved, err := a.read(ctx)
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.saved = usage{max(a.saved.total, saved.total), max(a.saved.guest, saved.guest), max(a.saved.reserve, saved.reserve)}
+// Load takes in what other processes on the store have counted for a device.
+func (l *Ledger) Load(ctx context.Context, device agent.ID) error {
+	l.mu.Lock()
+	a := l.account(device)
+	before := a.saves
+	l.mu.Unlock()
+	saved, err := readBytes(ctx, l.store, device)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	// What was read during a save may or may not include it. The save reads the count itself.
+	if err == nil && a.saves == before && before%2 == 0 {
+		a.saved = saved
+	}
 	return err
 }
 
-func (a *Account) used() (all, unsaved usage) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.saved.plus(a.unsaved), a.unsaved
+// Used returns a device's count as of its last [Ledger.Load], with what has been charged since.
+func (l *Ledger) Used(device agent.ID) Bytes {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	a := l.account(device)
+	return a.saved.Plus(a.unsaved)
 }
 
-func (a *Account) charge(u usage) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.unsaved = a.unsaved.plus(u)
+// Charge adds to a device's count, or with negative figures gives bytes back. No count
+// goes below zero. The change is stored by [Ledger.Save], or else within a few seconds.
+func (l *Ledger) Charge(device agent.ID, change Bytes) {
+	if change == (Bytes{}) {
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	a := l.account(device)
+	a.unsaved = a.unsaved.Plus(change)
+	if !l.flushDue {
+		l.flushDue = true
+		time.AfterFunc(flushInterval, l.flush)
+	}
 }
 
-// Save makes the count durable, in one commit with any other entries given.
-func (a *Account) Save(ctx context.Context, entries ...store.Entry) error {
-	if _, unsaved := a.used(); unsaved == (usage{}) && len(entries) == 0 {
+// flush saves the counts of streams that stay open, so that other processes see them.
+func (l *Ledger) flush() {
+	l.mu.Lock()
+	l.flushDue = false
+	devices := slices.Collect(maps.Keys(l.accounts))
+	l.mu.Unlock()
+	for some := range slices.Chunk(slices.DeleteFunc(devices, l.isSaved), devicesPerCommit) {
+		// After a failure the bytes stay unsaved, and the stream's own Save reports it.
+		if l.saves.Do(context.Background(), save{devices: some}) != nil {
+			return
+		}
+	}
+}
+
+func (l *Ledger) isSaved(device agent.ID) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.accounts[device] == nil || l.accounts[device].unsaved == Bytes{}
+}
+
+type save struct {
+	devices []agent.ID
+	entries []store.Entry
+}
+
+// Save makes a device's count durable, in one commit with any other entries given.
+// Saves that arrive together share a commit.
+func (l *Ledger) Save(ctx context.Context, device agent.ID, entries ...store.Entry) error {
+	if len(entries) == 0 && l.isSaved(device) {
 		return nil
 	}
-	tx, err := a.store.Begin(ctx)
+	return l.saves.Do(ctx, save{[]agent.ID{device}, entries})
+}
+
+func (l *Ledger) commit(ctx context.Context, take together.Take[save]) (err error) {
+	tx, err := l.store.Begin(ctx)
 	if err != nil {
 		return err
 	}
 	defer tx.Rollback()
-	_, adding := a.used()
-	if adding == (usage{}) {
-		return tx.Commit(ctx, nil, entries)
-	}
-	sum, err := a.read(ctx)
-	if err != nil {
-		return err
-	}
-	sum = sum.plus(adding)
-	value := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(sum.total)), uint64(sum.guest))
-	// The next writer may start as soon as the commit ends, and must not add these bytes again.
-	a.mu.Lock()
-	a.saved, a.unsaved = sum, a.unsaved.minus(adding)
-	a.mu.Unlock()
-	entries = append(entries, store.Entry{Space: a.space, Key: []byte(bytesKey), Value: value})
-	if adding.reserve != 0 {
-		entries = append(entries, store.Entry{Space: a.space, Key: []byte(reserveKey), Value: binary.BigEndian.AppendUint64(nil, uint64(sum.reserve))})
+	count := 0
+	ctx, saves := take(func(s save) bool {
+		fits := count < devicesPerCommit
+		count += len(s.devices)
+		return fits
+	})
+	var entries []store.Entry
+	adding := map[agent.ID]Bytes{}
+	for _, s := range saves {
+		entries = append(entries, s.entries...)
+		for _, device := range s.devices {
+			if _, started := adding[device]; started || l.isSaved(device) {
+				continue
+			}
+			saved, err := readBytes(ctx, l.store, device)
+			if err != nil {
+				l.endSave(adding, false)
+				return err
+			}
+			adding[device] = l.startSave(device, saved)
+			entries = append(entries, bytesEntries(device, saved.Plus(adding[device]).atLeastZero())...)
+		}
 	}
 	err = tx.Commit(ctx, nil, entries)
-	if err != nil {
-		a.mu.Lock()
-		a.saved, a.unsaved = a.saved.minus(adding), a.unsaved.plus(adding)
-		a.mu.Unlock()
-	}
+	l.endSave(adding, err == nil)
 	return err
+}
+
+func (b Bytes) atLeastZero() Bytes { return Bytes{max(b.Total, 0), max(b.Guest, 0), max(b.Reserve, 0)} }
+
+// startSave returns what is to be added to a device's stored count.
+func (l *Ledger) startSave(device agent.ID, saved Bytes) Bytes {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	a := l.account(device)
+	a.saved = saved
+	a.saves++
+	return a.unsaved
+}
+
+func (l *Ledger) endSave(added map[agent.ID]Bytes, stored bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for device, change := range added {
+		a := l.account(device)
+		a.saves += a.saves % 2
+		if stored {
+			a.saved, a.unsaved = a.saved.Plus(change).atLeastZero(), a.unsaved.minus(change)
+		}
+	}
 }

@@ -1,8 +1,8 @@
 // Package intake decides which of a peer's ops a replica will store, and takes
 // them in. Sync and the HTTP API both use it, so one quota covers both.
 //
-// Ops are never refused for who signed them or for being void: the losing side
-// of a duel must be heard. What is limited is how much each peer may bring.
+// Being void is no reason to refuse an op: the losing side of a duel must be heard.
+// What is limited is how much each peer may bring, and how often a removed manager may answer.
 package intake
 
 import (
@@ -10,12 +10,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/ledger"
 )
 
 // Why a valid op is not stored.
@@ -23,7 +25,8 @@ var (
 	ErrNotAllowed = errors.New("this node stores new groups only for the members of certain groups")
 	ErrQuota      = errors.New("over the storage quota")
 
-	errUnwanted = errors.New("an introduction of no use here")
+	errSaidEnough = fmt.Errorf("%w: too many removals by a manager who has been removed", ErrQuota)
+	errUnwanted   = errors.New("an introduction of no use here")
 )
 
 // Policy says how much a replica stores for a peer.
@@ -31,19 +34,22 @@ type Policy struct {
 	// Allow, if not empty, makes a guest of every peer that may pull none of
 	// these groups. A guest can only add to groups that are here, or that those grant to.
 	Allow []agent.ID
-	// Quota bounds a peer's bytes. If negative there is no bound.
+	// Quota bounds a device's bytes, unless its person has a quota of their own. If negative there is no bound.
 	Quota int64
 	// GuestQuota bounds a guest's bytes, and those that any peer brings to groups that it is no longer in.
 	GuestQuota int64
+	// Chosen says that the user chose the peer and dialed it. Only the guest quota then applies.
+	Chosen bool
 }
 
 // An Intake takes ops from one peer for the length of one stream or request.
 // It is not safe for concurrent use.
 type Intake struct {
-	replica *kith.Replica
-	policy  Policy
-	keys    []agent.ID
-	account *Account
+	replica   *kith.Replica
+	policy    Policy
+	keys      []agent.ID
+	ledger    *ledger.Ledger
+	allowance allowance
 
 	// sentOwnOps says that the peer has sent more than its introduction.
 	sentOwnOps bool
@@ -70,18 +76,22 @@ type refusedOp struct {
 }
 
 // New returns an intake for a peer that speaks for keys. The first is the one that it connected with.
-func New(replica *kith.Replica, policy Policy, account *Account, keys ...agent.ID) *Intake {
+func New(replica *kith.Replica, policy Policy, counts *ledger.Ledger, keys ...agent.ID) *Intake {
 	policy.Quota = cmp.Or(policy.Quota, DefaultQuota)
 	policy.GuestQuota = cmp.Or(policy.GuestQuota, DefaultGuestQuota)
+	if policy.Chosen {
+		policy.Allow, policy.Quota = nil, -1
+	}
 	return &Intake{
-		replica: replica, policy: policy, keys: keys, account: account, guestGrants: map[grant]bool{},
+		replica: replica, policy: policy, keys: keys, ledger: counts, allowance: allowance{device: keys[0], person: keys[0]},
+		guestGrants:  map[grant]bool{},
 		refusedBytes: map[bool]int{}, removals: map[authop.ID]bool{}, needed: map[authop.ID]bool{},
 	}
 }
 
 // Take ingests ops under the policy. The report's IDs also list earlier ops that
 // were set aside and have now been taken. When the peer has sent all that it
-// has, the caller must call Complete and save the account.
+// has, the caller must call Complete and Save.
 func (in *Intake) Take(ctx context.Context, ops [][]byte) (kith.Report, error) {
 	in.sentOwnOps = true
 	return in.take(ctx, ops, false)
@@ -98,7 +108,7 @@ func (in *Intake) Complete(ctx context.Context) error {
 	return in.replica.EndExchange(ctx, in.keys[0].String())
 }
 
-// Refusal returns ErrNotAllowed or ErrQuota if an op other than the introduction has been left out.
+// Refusal says why an op other than the introduction has been left out, if one has.
 func (in *Intake) Refusal() error {
 	for _, op := range in.refusedOps {
 		if !op.introduction {
@@ -112,7 +122,7 @@ func (in *Intake) Refusal() error {
 func (in *Intake) Refused() []authop.ID { return in.refusedIDs }
 
 func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
-	if err := in.account.load(ctx); err != nil {
+	if err := in.loadAllowance(ctx); err != nil {
 		return kith.Report{}, err
 	}
 	report, err := in.ingest(ctx, ops, introduction)
@@ -135,9 +145,6 @@ func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (ki
 			break
 		}
 	}
-	if _, unsaved := in.account.used(); err == nil && unsaved.total > maxUnsaved {
-		err = in.account.Save(ctx)
-	}
 	return report, err
 }
 
@@ -149,7 +156,7 @@ func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (
 			in.keepRefused(refusedOp{op, introduction, err})
 			return err
 		}
-		in.account.charge(cost)
+		in.ledger.Charge(in.allowance.device, cost)
 		if takesRightsAway(op.Action) && len(in.removals) < maxNoted {
 			in.removals[op.ID] = true
 		}

@@ -1,5 +1,7 @@
 package intake
 
+import "time"
+
 const (
 	// DefaultQuota and DefaultGuestQuota stand in for zeros in a Policy.
 	DefaultQuota      = 1 << 30
@@ -15,6 +17,9 @@ const (
 	maxKeptRefused = 4 << 20
 	// maxNoted bounds the refused ops, and the removals, whose ids a stream remembers.
 	maxNoted = 4096
-	// maxUnsaved is how many bytes a peer may store before its account is written.
-	maxUnsaved = 16 << 20
+	// From a removed manager, a group takes so many removals of one agent, and so many
+	// removals and vouches in all. Its answer to whoever removed it is taken past the second limit.
+	maxRemovalsOfOne, maxFromRemoved = 16, 1024
+	// allowanceLifetime is how soon an open stream feels a change of quota.
+	allowanceLifetime = time.Second
 )
