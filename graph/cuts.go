@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 	"sort"
@@ -25,13 +26,16 @@ type cutChain struct {
 	firsts  []int // in order, the positions of the removes that are not repeats
 }
 
+// findCutChain returns the place of a remove's chain among its edge's, which are in order.
+func (v *View) findCutChain(n *node) (at int, found bool) {
+	return slices.BinarySearchFunc(v.history(v.edge(n.edge)).chains, n.place.chain, func(c *cutChain, chain int32) int {
+		return cmp.Compare(c.chain, chain)
+	})
+}
+
 func (v *View) cutChainOf(n *node) *cutChain {
-	for _, c := range v.history(v.edge(n.edge)).chains {
-		if c.chain == n.place.chain {
-			return c
-		}
-	}
-	return nil
+	at, _ := v.findCutChain(n)
+	return v.history(v.edge(n.edge)).chains[at]
 }
 
 func (g *Graph) indexRemoval(r opRef) {
@@ -60,11 +64,12 @@ func (g *Graph) indexRemoval(r opRef) {
 	if d.ban {
 		push(j, &h.bans, r)
 	}
-	c := g.cutChainOf(n)
-	if c == nil {
-		c = &cutChain{chain: n.place.chain}
-		push(j, &h.chains, c)
+	if at, found := g.findCutChain(n); !found && at == len(h.chains) {
+		push(j, &h.chains, &cutChain{chain: n.place.chain})
+	} else if !found {
+		set(j, &h.chains, slices.Concat(h.chains[:at], []*cutChain{{chain: n.place.chain}}, h.chains[at:]))
 	}
+	c := g.cutChainOf(n)
 	push(j, &c.removes, r)
 	g.updateRepeat(c, len(c.removes)-1)
 }

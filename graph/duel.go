@@ -52,7 +52,7 @@ type gateKey struct {
 // removals wait on the gate and the gate waits on hers, which is 2n.
 type gate struct {
 	vertex
-	grant      opRef
+	gateKey
 	cuts       []opRef // not void when the gate was made
 	standing   []opRef // those of them that stand, in the order found
 	contenders []*contender
@@ -111,7 +111,7 @@ func (s *solver) gate(grant opRef, need capability.Rights) *gate {
 	if known := s.gates[key]; known != nil {
 		return known
 	}
-	made := &gate{grant: grant}
+	made := &gate{gateKey: key}
 	s.gates[key] = made
 	if s.undecided(grant) {
 		s.watched[grant] = append(s.watched[grant], made)
@@ -139,16 +139,23 @@ func (s *solver) wake(c *contender) {
 	}
 }
 
-// decideAll goes on until nothing more can be decided.
-func (s *solver) decideAll() {
+// decideAll goes on until nothing more can be decided. It returns how many times an
+// op was decided, or came to wait on less than it did.
+func (s *solver) decideAll() (changes int) {
 	for i := 0; i < len(s.pending); i++ {
 		c := s.pending[i]
 		c.pending = false
-		if verdict := s.judge(c); verdict != undecided {
+		met, mayStand := len(c.met), c.mayStand
+		verdict := s.judge(c)
+		if verdict != undecided {
 			s.decide(c.op, verdict)
+		}
+		if verdict != undecided || len(c.met) != met || c.mayStand != mayStand {
+			changes++
 		}
 	}
 	s.pending = s.pending[:0]
+	return changes
 }
 
 func (s *solver) decide(op opRef, verdict status) {

@@ -2,6 +2,7 @@ package graph
 
 import (
 	"cmp"
+	"encoding/binary"
 	"slices"
 
 	"github.com/kith/kith/authop"
@@ -21,10 +22,7 @@ func (s *solver) untie(all []*contender) {
 		stack = stack[:len(stack)-1]
 		parts := s.components(ops)
 		if len(parts) == 1 {
-			weakest := s.weakest(ops)
-			weakest.struck = true
-			s.wake(weakest)
-			s.decideAll()
+			s.strikeWhileTied(ops)
 		}
 		slices.Reverse(parts)
 		stack = append(stack, parts...)
@@ -36,32 +34,78 @@ func (s *solver) untie(all []*contender) {
 	}
 }
 
-// weakest returns the op of a knot to strike. It passes over ops whose only
-// answer is void already, since striking them would change nothing. Some op
-// always remains: such an op waits on a vouch, which nothing can vouch for.
-func (s *solver) weakest(knot []*contender) (weakest *contender) {
+// strikeWhileTied strikes the weakest op of a knot, and goes on for as long as the
+// rest is sure to be the same knot. Finding the knots afresh after every strike would
+// take time by the square, when a manager signs the same removal thousands of times.
+//
+// Removals are twins if they wait on the same gates and the same gates wait on them.
+// Whatever waited on one still waits on the other, so losing one unties nothing.
+func (s *solver) strikeWhileTied(knot []*contender) {
+	candidates := s.mayBeStruck(knot)
+	slices.SortFunc(candidates, func(a, b *contender) int { return s.compareWeakness(b, a) })
+	likenesses, twins := make([]string, len(candidates)), map[string]int{}
+	for i, c := range candidates {
+		likenesses[i] = s.likeness(c)
+		twins[likenesses[i]]++
+	}
+	for i, c := range candidates {
+		hasTwin := likenesses[i] != "" && twins[likenesses[i]] > 1
+		if i > 0 && !hasTwin {
+			return
+		}
+		twins[likenesses[i]]--
+		if s.strike(c) > 1 || !hasTwin {
+			return
+		}
+	}
+}
+
+// strike returns how many ops were decided as a result, or now wait on less than they did.
+func (s *solver) strike(c *contender) (changed int) {
+	c.rival = s.rival(c)
+	c.struck = true
+	s.wake(c)
+	return s.decideAll()
+}
+
+// likeness is the same for twins. It is empty for an op that can have none.
+func (s *solver) likeness(c *contender) string {
+	if !s.node(c.op).action.IsRemoval() || len(s.vouches[c.op]) > 0 {
+		return ""
+	}
+	key := binary.AppendUvarint(nil, uint64(len(c.met)))
+	for _, gate := range slices.Concat(c.met, s.watched[c.op]) {
+		key = append(binary.AppendUvarint(key, uint64(gate.grant)), byte(gate.need))
+	}
+	return string(key)
+}
+
+// mayBeStruck notes each op's part in a knot. It leaves out the ops whose only answer
+// is void already, since striking them would change nothing. Some op always remains:
+// such an op waits on a vouch, which nothing can vouch for.
+func (s *solver) mayBeStruck(knot []*contender) (candidates []*contender) {
 	for _, c := range knot {
 		c.inKnot = true
 		if !c.mayStand {
 			continue
 		}
-		var worst *gate
-		for _, gate := range c.met {
-			if worst == nil || s.compareSeniority(gate.grant, worst.grant) > 0 {
-				worst = gate
-			}
-		}
-		c.contested, c.rival = worst.grant, s.rival(c, worst)
-		if weakest == nil || cmp.Or(s.compareSeniority(c.contested, weakest.contested), s.compareRank(c.op, weakest.op)) > 0 {
-			weakest = c
-		}
+		c.contested = slices.MaxFunc(c.met, func(a, b *gate) int { return s.compareSeniority(a.grant, b.grant) }).grant
+		c.rival = s.rival(c)
+		candidates = append(candidates, c)
 	}
-	return weakest
+	return candidates
 }
 
-// rival returns an undecided op that a contender waits on at a gate, to name in an explanation.
-func (s *solver) rival(c *contender, through *gate) opRef {
-	at := c.steps[slices.IndexFunc(c.steps, func(at step) bool { return at.gate == through })]
+func (s *solver) compareWeakness(a, b *contender) int {
+	if order := s.compareSeniority(a.contested, b.contested); order != 0 {
+		return order
+	}
+	return s.compareRank(a.op, b.op)
+}
+
+// rival returns an undecided op that a contender waits on at its contested grant, to name in an explanation.
+func (s *solver) rival(c *contender) opRef {
+	at := c.steps[slices.IndexFunc(c.steps, func(at step) bool { return at.grant == c.contested })]
 	for _, cursor := range []int{at.firstVoiding, at.firstKeeping} {
 		if cursor < len(at.cuts) {
 			return at.cuts[cursor]
