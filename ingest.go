@@ -119,7 +119,11 @@ func (r *Replica) newIntake(source string, options []ImportOption) *intake {
 
 func (in *intake) run(ctx context.Context, total int, next func() ([]byte, error)) (Report, error) {
 	defer in.abandon()
-	err := verify.All(ctx, total, next, func(ops []verify.Result) error {
+	verifyAll := verify.All
+	if in.r.arrivals.crowded(in.source) {
+		verifyAll = verify.AllSparingACore
+	}
+	err := verifyAll(ctx, total, next, func(ops []verify.Result) error {
 		err := in.take(ctx, ops)
 		if in.progress != nil {
 			in.progress(in.seen, total)

@@ -32,6 +32,8 @@ const (
 	// Rights are checked again before each batch that goes out.
 	sendBatchOps, sendBatchBytes = 2048, 1 << 20
 	minReadOps, maxReadOps       = 8, 128
+	// A listener keeps up to twice recentBytes of the ops that it has just taken, if they are small.
+	recentBytes, maxRecentOp = 1 << 20, 16 << 10
 	// Large batches keep every core checking signatures and spread the cost of a durable write.
 	firstTakeOps, takeBatchBytes, takeBatchWait = 1024, 8 << 20, 500 * time.Millisecond
 	// Only bulkStreams streams at a time may have more than ungatedBytes read and not yet stored.

@@ -35,6 +35,7 @@ type link struct {
 	cancel  context.CancelFunc
 
 	writing        sync.Mutex
+	unsent         []byte // guarded by writing
 	sent, received atomic.Int64
 	stopReceived   atomic.Bool
 	close          func()
@@ -146,6 +147,9 @@ func (l *link) receiveWithin(ctx context.Context, wait time.Duration) (_ wire.Fr
 	return frame.Frame, true, nil
 }
 
+// hasFrame reports whether receive would return at once.
+func (l *link) hasFrame() bool { return len(l.frames) > 0 }
+
 // releaseCredit says that the frames received so far have been dealt with, so that more may be read.
 func (l *link) releaseCredit() {
 	l.gate.dealtWith(l.unreleased)
@@ -153,18 +157,26 @@ func (l *link) releaseCredit() {
 }
 
 // send writes frames. The peer must take each within the timeout.
-func (l *link) send(frames ...wire.Frame) error {
+func (l *link) send(frames ...wire.Frame) error { return l.sendAllBut(0, frames) }
+
+// sendWithNext is send, but keeps a small remainder for the next call, so that both take one packet.
+func (l *link) sendWithNext(frames ...wire.Frame) error {
+	return l.sendAllBut(wire.FrameTarget/2, frames)
+}
+
+func (l *link) sendAllBut(remainder int, frames []wire.Frame) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
-	var data []byte
 	for i, frame := range frames {
-		if data = frame.Append(data); len(data) < wire.FrameTarget/2 && i < len(frames)-1 {
+		l.unsent = frame.Append(l.unsent)
+		if len(l.unsent) < wire.FrameTarget/2 && (i < len(frames)-1 || len(l.unsent) < remainder) {
 			continue
 		}
+		data := l.unsent
+		l.unsent = nil // An idle stream keeps no buffer.
 		if err := l.write(data, l.timeout); err != nil {
 			return err
 		}
-		data = data[:0]
 	}
 	return nil
 }

@@ -38,7 +38,9 @@ type turn struct {
 	ops int
 }
 
-// receiveTurn reads the turn that starts with frame.
+// receiveTurn reads the turn that starts with frame. Once updates are live, it takes any
+// further turns that have already come as part of it. A peer that writes faster than
+// the store commits would otherwise fall ever further behind.
 func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introduction bool) (t turn, err error) {
 	var batch [][]byte
 	var size int
@@ -51,9 +53,10 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 		c.link.releaseCredit()
 		return err
 	}
-	for {
+	for ended := false; ; {
 		switch {
 		case frame.Kind == wire.KindOps:
+			ended = false
 			if len(batch) == 0 {
 				started = time.Now()
 			}
@@ -63,6 +66,7 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 				err = fmt.Errorf("an introduction of more than %d bytes", maxIntroduction)
 			}
 		case frame.Kind == wire.KindTags || frame.Kind == wire.KindSymbols:
+			ended = false
 			err = wire.Extend(&t.Summary, frame, summaryLimit(len(c.tags)))
 		case frame.Kind == wire.KindPing && c.live:
 		case frame.Kind == wire.KindReceipt && c.live:
@@ -70,14 +74,16 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 				return t, err
 			}
 		default:
-			if err = wire.Decode(frame, &t.end); err == nil {
-				t.kind = t.end.Step
-				err = flush(true)
-				return t, err
-			}
+			err = wire.Decode(frame, &t.end)
+			t.kind, ended = t.end.Step, true
 		}
 		if err != nil {
 			return t, misbehaved("%w", err)
+		}
+		// A turn with a step ends here too, so that the caller can object to it.
+		if ended && (!c.live || t.kind != wire.StepNone || !c.link.hasFrame() || t.ops+len(batch) >= firstTakeOps) {
+			err = flush(true)
+			return t, err
 		}
 		// A batch is stored when it is full or has waited long. The first is small, to get started.
 		full := size >= takeBatchBytes || t.ops < firstTakeOps && t.ops+len(batch) >= firstTakeOps

@@ -38,13 +38,15 @@ func (c *session) sendPending(ctx context.Context) error {
 		return err
 	}
 	for {
-		indexes, err := c.nextBatch(ctx, order)
+		indexes, ids, err := c.nextBatch(ctx, order)
 		if err != nil || len(indexes) == 0 {
 			return err
 		}
-		ops, err := c.readUpTo(ctx, indexes, sendBatchBytes)
-		if err != nil {
-			return err
+		ops := c.recent.get(ids)
+		if ops == nil {
+			if ops, err = c.readUpTo(ctx, indexes, sendBatchBytes); err != nil {
+				return err
+			}
 		}
 		if err := c.sendOps(indexes[:len(ops)], ops); err != nil {
 			return err
@@ -110,17 +112,17 @@ func (c *session) accessProofs(ctx context.Context) (first bitset.Set, err error
 }
 
 // nextBatch picks the ops to send next.
-func (c *session) nextBatch(ctx context.Context, order []*bitset.Set) (indexes []int, err error) {
+func (c *session) nextBatch(ctx context.Context, order []*bitset.Set) (indexes []int, ids []authop.ID, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	err = c.inspect(ctx, func(*graph.View) {
+	err = c.inspect(ctx, func(v *graph.View) {
 		for _, from := range append(slices.Clip(order), c.offer.Ops()) {
 			for i := range from.Without(c.peerHas) {
 				if len(indexes) == sendBatchOps {
 					break
 				}
 				if c.offer.Ops().Has(i) {
-					indexes = append(indexes, i)
+					indexes, ids = append(indexes, i), append(ids, v.IDAt(i))
 				}
 			}
 			if len(indexes) > 0 {
@@ -128,7 +130,7 @@ func (c *session) nextBatch(ctx context.Context, order []*bitset.Set) (indexes [
 			}
 		}
 	})
-	return indexes, err
+	return indexes, ids, err
 }
 
 // readUpTo reads the first of the ops, until it has so many bytes. An op's size
@@ -155,7 +157,11 @@ func (c *session) sendOps(indexes []int, ops [][]byte) error {
 		c.inFlight = append(c.inFlight, indexes...)
 		c.mu.Unlock()
 	}
-	if err := c.link.send(wire.OpFrames(ops)...); err != nil {
+	send := c.link.send
+	if c.live {
+		send = c.link.sendWithNext // the end of the turn
+	}
+	if err := send(wire.OpFrames(ops)...); err != nil {
 		return err
 	}
 	c.mu.Lock()

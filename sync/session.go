@@ -72,6 +72,9 @@ func (c *session) identifyPeer(keys, wanted []agent.ID) {
 	policy.Chosen = c.request != nil && !c.request.wary
 	c.offer = share.NewOffer(keys, wanted)
 	c.intake = intake.New(c.replica, policy, c.ledger, keys...)
+	if c.request == nil {
+		c.intake.Taking = c.recent.add
+	}
 }
 
 // inspect brings the offer up to date, and lets look see the view that it is for.

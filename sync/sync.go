@@ -66,6 +66,7 @@ type Syncer struct {
 	bulk     chan struct{}
 	totals   totals
 	watchers *wake.Hub
+	recent   recentOps
 	ledger   *ledger.Ledger
 
 	mu      sync.Mutex

@@ -24,6 +24,7 @@ const (
 	// Ops are verified in batches, on all cores.
 	batchOps, batchBytes = 1024, 1 << 20
 	minBatchOps          = 32
+	sparingBatchOps      = 256
 	// Batches are stored in runs, to share the cost of a flush.
 	runOps, runBytes = 8192, 16 << 20
 	batchesAhead     = 2 * runOps / batchOps
@@ -54,8 +55,27 @@ func (b *batch) check() {
 // total of them, and hands them to use in order, in runs. Reading, verifying
 // and using overlap.
 func All(ctx context.Context, total int, next func() ([]byte, error), use func([]Result) error) error {
+	return all(ctx, total, next, use, batchOps, (*batch).check)
+}
+
+// AllSparingACore is [All] for a process in which others are waiting for an answer.
+// However many call it at once, their large runs of ops leave one core free.
+func AllSparingACore(ctx context.Context, total int, next func() ([]byte, error), use func([]Result) error) error {
+	return all(ctx, total, next, use, sparingBatchOps, func(b *batch) {
+		sparingCores <- struct{}{}
+		defer func() { <-sparingCores }()
+		b.check()
+	})
+}
+
+var sparingCores = make(chan struct{}, max(runtime.GOMAXPROCS(0)-1, 1))
+
+func all(ctx context.Context, total int, next func() ([]byte, error), use func([]Result) error, maxBatch int, check func(*batch)) error {
+	if total < minBatchOps {
+		return few(next, use)
+	}
 	cores := runtime.GOMAXPROCS(0)
-	size := min(max(total/cores+1, minBatchOps), batchOps)
+	size := min(max(total/cores+1, minBatchOps), maxBatch)
 	tasks, ctx := errgroup.WithContext(ctx)
 	ordered, unchecked := make(chan *batch, batchesAhead), make(chan *batch, batchesAhead+1)
 	tasks.Go(func() error {
@@ -81,7 +101,7 @@ func All(ctx context.Context, total int, next func() ([]byte, error), use func([
 	for range min(cores, total/size+1) {
 		tasks.Go(func() error {
 			for b := range unchecked {
-				b.check()
+				check(b)
 				// Let the goroutine that stores, and those that ask, have a core at once.
 				runtime.Gosched()
 			}
@@ -90,6 +110,25 @@ func All(ctx context.Context, total int, next func() ([]byte, error), use func([
 	}
 	tasks.Go(func() error { return useInRuns(ordered, use) })
 	return tasks.Wait()
+}
+
+// few does without the goroutines, which would cost more than a few signatures do.
+func few(next func() ([]byte, error), use func([]Result) error) error {
+	for {
+		b, readErr := readBatch(next, minBatchOps)
+		if readErr != nil && !errors.Is(readErr, io.EOF) {
+			return readErr
+		}
+		if len(b.ops) > 0 {
+			b.check()
+			if err := use(b.ops); err != nil {
+				return err
+			}
+		}
+		if readErr != nil {
+			return nil
+		}
+	}
 }
 
 func readBatch(next func() ([]byte, error), size int) (*batch, error) {

@@ -45,6 +45,9 @@ type Policy struct {
 // An Intake takes ops from one peer for the length of one stream or request.
 // It is not safe for concurrent use.
 type Intake struct {
+	// Taking, if set, is shown each op of a small batch just before it is stored.
+	Taking func(*authop.Signed)
+
 	replica   *kith.Replica
 	policy    Policy
 	keys      []agent.ID
@@ -150,6 +153,7 @@ func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (ki
 
 func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
 	j := in.newJudge()
+	defer in.detachRefused(len(in.refusedOps))
 	return in.replica.Ingest(ctx, in.keys[0].String(), ops, kith.Filter(func(v *graph.View, op *authop.Signed) error {
 		cost, err := j.price(v, op, introduction)
 		if err != nil {
@@ -157,6 +161,9 @@ func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (
 			return err
 		}
 		in.ledger.Charge(in.allowance.device, cost)
+		if in.Taking != nil && len(ops) <= maxPassedOn {
+			in.Taking(op)
+		}
 		if takesRightsAway(op.Action) && len(in.removals) < maxNoted {
 			in.removals[op.ID] = true
 		}
@@ -187,12 +194,18 @@ func (in *Intake) keepRefused(refused refusedOp) {
 		in.overflow = refused.reason
 		return
 	}
-	// Decoded again from a copy, so that it does not keep its whole frame in memory.
-	if own, err := authop.Decode(bytes.Clone(refused.op.Bytes)); err == nil {
-		refused.op = own
-	}
 	in.refusedOps = append(in.refusedOps, refused)
 	in.refusedBytes[isContent(refused.op)] += chargedSize(refused.op)
+}
+
+// detachRefused decodes refused ops again from copies, so that each does not keep its
+// whole frame in memory. That is too slow to do while other peers wait for the store.
+func (in *Intake) detachRefused(first int) {
+	for i := first; i < len(in.refusedOps); i++ {
+		if own, err := authop.Decode(bytes.Clone(in.refusedOps[i].op.Bytes)); err == nil {
+			in.refusedOps[i].op = own
+		}
+	}
 }
 
 // reconsider takes back the ops set aside that would now be stored.

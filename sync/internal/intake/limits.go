@@ -15,6 +15,8 @@ const (
 	// later ops from the same peer show that they should be taken. Content has this
 	// much room, and so have the other logs together.
 	maxKeptRefused = 4 << 20
+	// maxPassedOn is the largest batch that counts as small.
+	maxPassedOn = 64
 	// maxNoted bounds the refused ops, and the removals, whose ids a stream remembers.
 	maxNoted = 4096
 	// From a removed manager, a group takes so many removals of one agent, and so many

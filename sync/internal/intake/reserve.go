@@ -35,14 +35,30 @@ func (in *Intake) noteNeeds(ctx context.Context, ops [][]byte, ids []authop.ID) 
 	if in.refusedBytes[false] == 0 {
 		return nil
 	}
-	wanted := map[authop.ID]bool{}
+	var unadmitted [][]byte
 	err := in.replica.Inspect(ctx, func(v *graph.View) error {
-		above := v.Above(in.keys...)
 		for i, id := range ids {
-			if _, admitted := v.Index(id); admitted || id.IsZero() {
-				continue
+			if _, admitted := v.Index(id); !admitted && !id.IsZero() {
+				unadmitted = append(unadmitted, ops[i])
 			}
-			if op, err := authop.Decode(ops[i]); err == nil && in.isUrgent(v, op) && slices.Contains(above, op.Group) {
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	// Decoding is slow, and every change waits while the graph is being read.
+	var decoded []*authop.Signed
+	for _, data := range unadmitted {
+		if op, err := authop.Decode(data); err == nil {
+			decoded = append(decoded, op)
+		}
+	}
+	wanted := map[authop.ID]bool{}
+	err = in.replica.Inspect(ctx, func(v *graph.View) error {
+		above := v.Above(in.keys...)
+		for _, op := range decoded {
+			if in.isUrgent(v, op) && slices.Contains(above, op.Group) {
 				for _, dependency := range op.Dependencies() {
 					wanted[dependency] = true
 				}
