@@ -18,7 +18,9 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/ledger"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/internal/wake"
 )
 
 // A Stream is a private, reliable connection to one peer whose key the
@@ -31,7 +33,8 @@ type Config struct {
 	// to the members of these groups. Others can only add to what is here.
 	Allow []agent.ID
 	// Quota bounds the bytes stored for each peer that dials in.
-	// The default is 1 GiB; a negative value means no bound.
+	// The default is 1 GiB; a negative value means no bound. A quota that `kith quota`
+	// has set for a person takes its place for their devices.
 	Quota int64
 	// GuestQuota bounds the bytes stored for each peer in groups that it has been
 	// removed from, or anywhere if Allow leaves it out. The default is 16 MiB.
@@ -56,12 +59,15 @@ type Stats struct {
 
 // A Syncer syncs one replica with any number of peers at once.
 type Syncer struct {
-	replica *kith.Replica
-	config  Config
-	log     *slog.Logger
-	random  io.Reader
-	bulk    chan struct{}
-	totals  totals
+	replica  *kith.Replica
+	config   Config
+	log      *slog.Logger
+	random   io.Reader
+	bulk     chan struct{}
+	totals   totals
+	watchers *wake.Hub
+	recent   recentOps
+	ledger   *ledger.Ledger
 
 	mu      sync.Mutex
 	peers   map[agent.ID]*peerState
@@ -69,16 +75,18 @@ type Syncer struct {
 	swept   time.Time
 }
 
-// New returns a Syncer for the replica. It starts nothing in the background.
+// New returns a Syncer for the replica. Nothing runs in the background while it has no stream.
 func New(replica *kith.Replica, config Config) *Syncer {
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	return &Syncer{
-		replica: replica,
-		config:  config,
-		log:     cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
-		random:  rand.Reader,
-		bulk:    make(chan struct{}, bulkStreams),
-		peers:   map[agent.ID]*peerState{},
+		replica:  replica,
+		config:   config,
+		log:      cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		random:   rand.Reader,
+		bulk:     make(chan struct{}, bulkStreams),
+		ledger:   ledger.New(replica.Store()),
+		watchers: wake.NewHub(replica),
+		peers:    map[agent.ID]*peerState{},
 	}
 }
 
@@ -137,7 +145,7 @@ func (s *Syncer) Serves(ctx context.Context, peer agent.ID) (member bool, err er
 func (s *Syncer) run(ctx context.Context, peer agent.ID, stream Stream, req *request, before Stats) (Stats, error) {
 	state, release, err := s.admit(peer, req == nil)
 	defer release()
-	c := s.newSession(peer, state, s.newLink(stream, state), req, before)
+	c := s.newSession(peer, s.newLink(stream, state), req, before)
 	if err == nil {
 		stop := c.link.closeAfter(ctx)
 		err = c.run(ctx)
@@ -152,7 +160,7 @@ func (s *Syncer) run(ctx context.Context, peer agent.ID, stream Stream, req *req
 		err = ctx.Err()
 	}
 	c.link.finish(err)
-	if saveErr := saveAccount(ctx, state.account); err == nil && saveErr != nil {
+	if saveErr := saveCount(ctx, c.intake); err == nil && saveErr != nil {
 		err = fmt.Errorf("record the peer's storage: %w", saveErr)
 	}
 	c.logEnd(err)

@@ -35,16 +35,16 @@ func (r *Ring) Box(logs Logs, recipients []agent.ID, message, context []byte, no
 	}
 	made := newPair(authop.X25519, newSecret())
 	d := &draft{pass: p}
-	b := box{Version: formatVersion, Public: made.public, Seals: d.seal(keyID(made.public), made.secret, p.sealableLeaves(recipients))}
+	b := box{Version: formatVersion, Public: made.public, Seals: d.seal(keyID(made.public), made.secret, p.sealableKeys(recipients))}
 	b.Ciphertext = must(chacha20poly1305.New(boxKey(made.secret))).Seal(nil, boxNonce[:], message, context)
 	return encode(&b), d.err
 }
 
-func (p *pass) sealableLeaves(agents []agent.ID) (leaves []*key) {
+func (p *pass) sealableKeys(agents []agent.ID) (found []*key) {
 	for _, id := range agents {
-		leaves = p.appendLeaves(leaves, id, authop.X25519)
+		found = p.appendDeviceKeys(found, id, authop.X25519)
 	}
-	return slices.DeleteFunc(leaves, func(leaf *key) bool { return !leaf.canBeSealedTo() })
+	return slices.DeleteFunc(found, func(k *key) bool { return !k.canBeSealedTo() })
 }
 
 // Unreached returns those of some agents who have a present key that none of the boxes is sealed to.
@@ -63,7 +63,7 @@ func (r *Ring) Unreached(logs Logs, agents []agent.ID, boxes [][]byte, now int64
 		}
 	}
 	return slices.DeleteFunc(slices.Clone(agents), func(id agent.ID) bool {
-		return !slices.ContainsFunc(p.sealableLeaves([]agent.ID{id}), func(leaf *key) bool { return !reached[leaf.id] })
+		return !slices.ContainsFunc(p.sealableKeys([]agent.ID{id}), func(k *key) bool { return !reached[k.id] })
 	}), nil
 }
 
@@ -78,11 +78,11 @@ func (r *Ring) Unbox(logs Logs, sealed, context []byte, now int64, borrowed ...I
 		return nil, ErrBadContent
 	}
 	for _, s := range b.Seals {
-		leaf := p.key(keyID(s.To))
-		if leaf.kind != deviceKey || p.known(leaf) == nil {
+		k := p.key(keyID(s.To))
+		if k.kind != deviceKey || p.known(k) == nil {
 			continue
 		}
-		opened, err := p.known(leaf).open(authop.X25519, b.Public, sealInfo(keyID(b.Public), leaf.id), s.Sealed)
+		opened, err := p.known(k).open(authop.X25519, b.Public, sealInfo(keyID(b.Public), k.id), s.Sealed)
 		if err != nil {
 			return nil, err
 		}
