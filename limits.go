@@ -20,12 +20,25 @@ const (
 	// maxQueuedEvents bounds the events that a subscriber has not taken yet.
 	maxQueuedEvents = 4096
 
+	// maxNoteSize bounds a private note with its key, and notesPerOp keeps an op of them within its limit.
+	maxNoteSize, notesPerOp = 2048, 400
+	// maxRequestsPerLink bounds the requests that wait at one link, and maxRequestMessage what each says.
+	maxRequestsPerLink, maxRequestMessage = 100, 1024
+	// admittersPerOp bounds the agents to whom one op seals the key to a link's requests.
+	admittersPerOp = 1024
 	// maxSnapshotSize bounds an app's state, which a reader holds in memory to check it.
 	maxSnapshotSize = 256 << 20
 	// maxRememberedLogs bounds the content logs whose shape is kept for the next read or write.
 	maxRememberedLogs = 1024
 	// maxDependencyWait is how long an entry is held back for one of another document.
 	maxDependencyWait = time.Hour
+
+	// While several sources bring ops, one commit takes about this much of large shipments.
+	sliceOps, sliceBytes = 512, 1 << 20
+	// A shipment up to this size never waits behind large ones.
+	smallShipmentOps, smallShipmentBytes = 16, 32 << 10
+	// crowdMemory is how long imports are sliced after the last sign of another source.
+	crowdMemory = time.Minute
 
 	// maxExchange is how long a witness waits for the rest of an exchange.
 	maxExchange = 5 * time.Minute

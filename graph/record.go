@@ -86,6 +86,10 @@ func (g *Graph) index(r opRef) {
 	if n.edge != 0 && !g.edge(n.edge).linked {
 		g.link(n.edge)
 	}
+	if isClosingOp(n) && !g.isClosed(n.group) {
+		set(j, &g.agent(n.group).closedBy, r)
+		set(j, &g.hasClosedGroup, true)
+	}
 	switch {
 	case n.action.IsRemoval():
 		g.indexRemoval(r)
@@ -100,7 +104,13 @@ func (g *Graph) index(r opRef) {
 	case n.action == authop.Consent:
 		push(j, &g.editHistory(g.edge(n.edge)).consents, r)
 	case n.action.IsGrant() && len(g.detail(n).note)+len(g.detail(n).caveats) > 0:
-		push(j, &g.annotated, r)
+		push(j, &g.groups.at(g.agent(n.group).group).annotated, r)
+		if g.isSelfScoped(r) {
+			set(j, &g.groups.at(g.agent(n.group).group).hasSelfScoped, true)
+		}
+	}
+	for t := range g.touchesOf(r) {
+		set(j, g.lastOp(t), r)
 	}
 	if len(g.awaited) > 0 {
 		g.lockHeadCame(r)

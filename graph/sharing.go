@@ -2,11 +2,11 @@ package graph
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"slices"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 )
 
@@ -18,41 +18,52 @@ import (
 // takes the first removal, since a later one would reveal what happened after
 // the agent was out.
 func (v *View) Cutoffs(holder agent.ID, q Query) []int {
-	h := v.findAgent(holder)
-	if h == 0 {
-		return nil
-	}
-	// A scoped grant carries the holder upward, but only for news of its scope.
-	type position struct{ at, scope agentRef }
-	queue := []position{{at: h}}
-	seen := map[position]bool{queue[0]: true}
 	found := evidence{View: v, explained: map[opRef]bool{}}
-	for i := 0; i < len(queue); i++ {
-		from := queue[i]
-		for r := v.agent(from.at).up; r != 0; r = v.edge(r).nextUp {
-			e, open := v.edge(r), false
-			for grant := range v.liveGrantsOf(e) {
-				to := position{e.group, cmp.Or(from.scope, max(v.scopeOf(grant), 0))}
-				if v.leftOf(grant, to.scope, &q) == capability.None {
-					continue
-				}
-				open = open || to.scope == from.scope
-				if v.agent(to.at).up != 0 && !seen[to] {
-					seen[to], queue = true, append(queue, to)
-				}
-			}
-			if !open && (from.scope == 0 || slices.Contains(v.closure([]agentRef{e.group}, up), from.scope)) {
-				found.showClosed(e)
-			}
-		}
+	for dead := range v.deadEdgesAbove(v.findAgent(holder), q) {
+		found.showDead(dead)
 	}
 	slices.Sort(found.ops)
 	return indexes(slices.Compact(found.ops))
 }
 
-// showClosed adds what ended each of an edge's grants.
-func (e *evidence) showClosed(closed *edge) {
-	for grant := range e.grantsOf(closed) {
+// deadEdgesAbove yields the edges that convey nothing to a holder, or to a group that it is still in.
+func (v *View) deadEdgesAbove(holder agentRef, q Query) iter.Seq[*edge] {
+	return func(yield func(*edge) bool) {
+		if holder == 0 {
+			return
+		}
+		// A scoped grant carries the holder upward, but only for news of its scope.
+		type position struct{ at, scope agentRef }
+		queue := []position{{at: holder}}
+		seen := map[position]bool{queue[0]: true}
+		for i := 0; i < len(queue); i++ {
+			from := queue[i]
+			for r := v.agent(from.at).up; r != 0; r = v.edge(r).nextUp {
+				e, open := v.edge(r), false
+				for grant := range v.liveGrantsOf(e) {
+					to := position{e.group, cmp.Or(from.scope, max(v.scopeOf(grant), 0))}
+					if v.leftOf(grant, to.scope, &q) == capability.None {
+						continue
+					}
+					open = open || to.scope == from.scope
+					if v.agent(to.at).up != 0 && !seen[to] {
+						seen[to], queue = true, append(queue, to)
+					}
+				}
+				if !open && (from.scope == 0 || slices.Contains(v.closure([]agentRef{e.group}, up), from.scope)) && !yield(e) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// showDead adds what ended each of an edge's grants.
+func (e *evidence) showDead(dead *edge) {
+	for grant := range e.grantsOf(dead) {
+		if e.isSelfScoped(grant) {
+			continue // Nobody has lost anything by its end, and its subject must learn nothing of the group.
+		}
 		for _, r := range append(slices.Clone(e.behindDelegate(grant)), grant) {
 			if e.showEnd(r) {
 				break
@@ -129,7 +140,7 @@ func (v *View) WorkLeftBehind(holder agent.ID, q Query) (work []int, groups []ag
 				continue
 			}
 			for r := range v.usersOf(p) {
-				if n := v.node(r); n.status == stands && n.action != authop.Keys && reach.rights[n.group] == capability.None {
+				if n := v.node(r); n.status == stands && reach.rights[n.group] == capability.None {
 					found = append(found, r)
 				}
 			}
@@ -158,45 +169,69 @@ func (v *View) openPathsThrough(group agentRef) (paths []*path) {
 
 // SteadyUntil returns the first time after now, in Unix seconds, at which some
 // grant's caveats on the time may turn. Until then only a new op changes an answer.
+// It looks at every group; [View.Surroundings] keeps to those that matter to someone.
 func (v *View) SteadyUntil(now int64) int64 {
 	until := int64(math.MaxInt64)
-	for _, grant := range v.annotated {
-		for _, caveat := range v.detail(v.node(grant)).caveats {
-			for _, value := range caveat.Values {
-				switch at, isInt := value.AsInt(); {
-				case caveat.Key != capability.TimeKey || !isInt:
-				case at > now:
-					until = min(until, at)
-				case at == now:
-					until = min(until, now+1)
-				}
-			}
+	for r := groupRef(1); r <= v.groups.last; r++ {
+		for _, grant := range v.groups.at(r).annotated {
+			until = min(until, nextTurn(v.detail(v.node(grant)).caveats, now))
 		}
 	}
 	return until
 }
 
-// GroupsBelow is [View.Below] less the plain keys, which have no logs. It is
-// much the faster where a group has many members.
-func (v *View) GroupsBelow(ids ...agent.ID) (groups []agent.ID) {
-	seen := make([]bool, v.agents.last+1)
-	var queue []agentRef
-	visit := func(a agentRef) {
-		if state := v.agent(a); !seen[a] && state.group != 0 && v.groups.at(state.group).inits[0] <= v.applied {
-			seen[a], queue, groups = true, append(queue, a), append(groups, state.id)
-		}
-	}
-	for _, id := range ids {
-		if a := v.findAgent(id); a != 0 {
-			visit(a)
-		}
-	}
-	for i := 0; i < len(queue); i++ {
-		for r := v.agent(queue[i]).down; r != 0; r = v.edge(r).nextDown {
-			if e := v.edge(r); e.lastGrant != 0 {
-				visit(e.subject)
+// nextTurn returns the first time after now at which a caveat may give another answer.
+func nextTurn(caveats []capability.Caveat, now int64) int64 {
+	next := int64(math.MaxInt64)
+	for _, caveat := range caveats {
+		for _, value := range caveat.Values {
+			switch at, isInt := value.AsInt(); {
+			case caveat.Key != capability.TimeKey || !isInt:
+			case at > now:
+				next = min(next, at)
+			case at == now:
+				next = min(next, now+1)
 			}
 		}
 	}
-	return groups
+	return next
+}
+
+// GroupsBelow is [View.Below] less the plain keys, which have no logs. It is
+// much the faster where a group has many members.
+func (v *View) GroupsBelow(ids ...agent.ID) []agent.ID {
+	return v.agentIDs(v.groupsBelow(v.findAgents(ids), everyEdge))
+}
+
+// groupsBelow goes down from some agents, along those edges to groups that pass a test.
+func (v *View) groupsBelow(from []agentRef, passes func(*edge) bool) []agentRef {
+	// A walk serves as the set of those found, since its memory is pooled.
+	w := v.startWalk(0, down, capability.None)
+	defer w.release()
+	for _, a := range from {
+		if v.groupOf(a) != nil {
+			w.gain(a, capability.Puller)
+		}
+	}
+	for i := 0; i < len(w.found); i++ {
+		for r := v.agent(w.found[i]).down; r != 0; r = v.edge(r).nextDown {
+			if e := v.edge(r); e.lastGrant != 0 && v.groupOf(e.subject) != nil && passes(e) {
+				w.gain(e.subject, capability.Puller)
+			}
+		}
+	}
+	return slices.Clone(w.found)
+}
+
+// isSelfScoped reports whether a grant is scoped to its own subject. It can never
+// give anybody anything, and only puts the subject below the group.
+func (v *View) isSelfScoped(grant opRef) bool {
+	return v.detail(v.node(grant)).scope == v.node(grant).subject
+}
+
+// HasSelfScopedGrant reports whether a group has ever made a grant, with a note,
+// that is scoped to its own subject. A link that needs approval is one.
+func (v *View) HasSelfScopedGrant(group agent.ID) bool {
+	g := v.findGroup(group)
+	return g != nil && g.hasSelfScoped
 }

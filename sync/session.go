@@ -11,15 +11,15 @@ import (
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/bitset"
 	"github.com/kith/kith/internal/share"
+	"github.com/kith/kith/internal/wake"
 	"github.com/kith/kith/sync/internal/intake"
 )
 
 // A session is one side of one stream.
 type session struct {
 	*Syncer
-	peer    agent.ID
-	link    *link
-	account *intake.Account
+	peer agent.ID
+	link *link
 	// request is nil on the listener's side.
 	request *request
 	intake  *intake.Intake
@@ -28,6 +28,8 @@ type session struct {
 	// a peer's ops until they are in peerHas, so that they are not sent back.
 	mu    sync.Mutex
 	offer *share.Offer
+	// watcher is set while updates are live, and wakes push when the offer may have grown.
+	watcher *wake.Watcher
 	// peerHas is the ops that the peer is known to have, by their indexes here.
 	peerHas *bitset.Set
 	// received is the part of peerHas that the peer sent on this stream.
@@ -47,12 +49,15 @@ type session struct {
 	deliveries
 }
 
-func (s *Syncer) newSession(peer agent.ID, state *peerState, l *link, req *request, before Stats) *session {
-	return &session{Syncer: s, peer: peer, link: l, account: state.account, request: req, stats: before}
+func (s *Syncer) newSession(peer agent.ID, l *link, req *request, before Stats) *session {
+	return &session{Syncer: s, peer: peer, link: l, request: req, stats: before}
 }
 
 func (c *session) run(ctx context.Context) error {
 	if err := c.awaitStored(ctx); err != nil {
+		return err
+	}
+	if err := c.replica.LoadEvictions(ctx); err != nil {
 		return err
 	}
 	if c.request != nil {
@@ -64,11 +69,12 @@ func (c *session) run(ctx context.Context) error {
 // identifyPeer sets up what the peer may be sent and may store, given the keys that it speaks for.
 func (c *session) identifyPeer(keys, wanted []agent.ID) {
 	policy := c.policy()
-	if c.request != nil && !c.request.wary {
-		policy.Allow, policy.Quota = nil, -1
-	}
+	policy.Chosen = c.request != nil && !c.request.wary
 	c.offer = share.NewOffer(keys, wanted)
-	c.intake = intake.New(c.replica, policy, c.account, keys...)
+	c.intake = intake.New(c.replica, policy, c.ledger, keys...)
+	if c.request == nil {
+		c.intake.Taking = c.recent.add
+	}
 }
 
 // inspect brings the offer up to date, and lets look see the view that it is for.
@@ -76,6 +82,9 @@ func (c *session) inspect(ctx context.Context, look func(*graph.View)) error {
 	now := c.replica.Now().Unix()
 	return c.replica.Inspect(ctx, func(v *graph.View) error {
 		c.offer.Update(v, now)
+		if c.watcher != nil {
+			c.watcher.Follow(v)
+		}
 		look(v)
 		return nil
 	})
