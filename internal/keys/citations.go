@@ -78,7 +78,12 @@ func (p *pass) agentsToCiteAgain(a *audience) []agent.ID {
 	changed := slices.Collect(maps.Keys(dormant))
 	if last == nil {
 		a.cites = &citesByAgent{map[agent.ID][]cite{}, dormant, len(a.moved), len(a.edited)}
-		return slices.AppendSeq(changed, maps.Keys(a.agents))
+		for id, generation := range a.agents {
+			if generation > 0 {
+				changed = append(changed, id)
+			}
+		}
+		return slices.AppendSeq(changed, maps.Keys(a.groups))
 	}
 	changed = slices.AppendSeq(changed, maps.Keys(last.dormant))
 	for _, id := range a.moved[last.movedSeen:] {

@@ -202,3 +202,19 @@ func BenchmarkReadLarge(b *testing.B) {
 		rig.Sure(io.Copy(io.Discard, c.entries(c.docs[0])[1].Reader(b.Context())))
 	}
 }
+
+// Allocations stand in for time here: walking a team makes several for each member.
+func TestAChangeCostsNoMoreInALargerTeam(t *testing.T) {
+	for _, persons := range []bool{false, true} {
+		allocations := func(members int) float64 {
+			c := newCrowd(t, members, 1, persons)
+			return testing.AllocsPerRun(8, func() {
+				c.Grant(c.team, agent.Generate().ID(), kith.Reader)
+				c.removeOne()
+			})
+		}
+		if small, large := allocations(100), allocations(800); large > 1.75*small {
+			t.Errorf("an add, a removal and a write allocate %.0f times among 100, and %.0f times among 800", small, large)
+		}
+	}
+}

@@ -99,6 +99,7 @@ type unmadeSeal struct {
 	to     *key
 }
 
+// seal returns seals that are empty until makeSeals is called.
 func (d *draft) seal(id keyID, s secret, recipients []*key) []wireSeal {
 	seals := make([]wireSeal, len(recipients))
 	for i, to := range recipients {

@@ -45,7 +45,8 @@ func (p *pass) newReach(mayClimb func(*key) bool) *reach {
 // newCleanReach is for choosing clean keys, below which all keys are clean. It is
 // spared the climb through all the keys that have been replaced.
 func (p *pass) newCleanReach(a *audience) *reach {
-	return p.newReach(func(k *key) bool { return p.isClean(k, a) })
+	verdicts := p.answersFor(a).clean
+	return p.newReach(func(k *key) bool { return verdicts[k] || p.isClean(k, a) })
 }
 
 func (r *reach) choose(k *key) {
