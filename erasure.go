@@ -37,13 +37,8 @@ type erasure struct {
 	ops []int
 }
 
-const erasureMagic = "kith-erased"
-
 // longListDecoder is for what a replica has itself written.
 var longListDecoder, _ = cbor.DecOptions{MaxArrayElements: 1 << 30, MaxMapPairs: 1 << 30}.DecMode() // The options are valid.
-
-// isErasure reports whether a record is an erasure, and so no op.
-func isErasure(record []byte) bool { return bytes.HasPrefix(record, []byte(erasureMagic)) }
 
 func (e *erasure) encode() ([]byte, error) {
 	for _, index := range e.ops {
@@ -54,13 +49,13 @@ func (e *erasure) encode() ([]byte, error) {
 		}
 	}
 	body, err := cbor.Marshal(e)
-	return append([]byte(erasureMagic), body...), err
+	return append([]byte(history.ErasureMagic), body...), err
 }
 
 // decodeErasure reads the record at an index.
 func decodeErasure(record []byte, index int) (*erasure, error) {
 	e := new(erasure)
-	if err := longListDecoder.Unmarshal(record[len(erasureMagic):], e); err != nil {
+	if err := longListDecoder.Unmarshal(record[len(history.ErasureMagic):], e); err != nil {
 		return nil, err
 	}
 	for run := range slices.Chunk(e.Runs, 2) {
@@ -184,6 +179,20 @@ func (r *Replica) wasErased(op *authop.Signed) bool {
 	return slices.ContainsFunc(all, func(e *erasure) bool {
 		return (lacksPredecessor || slices.Contains(e.First, op.ID)) && r.stillHolds(op.Group, e)
 	})
+}
+
+// WantedBack counts the erasures whose reason no longer holds, in the documents that
+// matter to the caller. It is for transports, as [Replica.OldParts] is: when the count
+// changes, a peer must be compared afresh.
+func (r *Replica) WantedBack(_ *graph.View, matters func(doc ID) bool) (count int) {
+	for doc, all := range r.erasures.byDoc {
+		for i := 0; i < len(all) && matters(doc); i++ {
+			if !r.stillHolds(doc, all[i]) {
+				count++
+			}
+		}
+	}
+	return count
 }
 
 // stillHolds reports whether the reason for an erasure does. If a manager has taken

@@ -165,7 +165,7 @@ func (r *Replica) EncodedAt(ctx context.Context, indexes []int) ([][]byte, error
 	}
 	ops := make([][]byte, len(records))
 	for i, record := range records {
-		if len(record.Data) > 0 && !isErasure(record.Data) {
+		if len(record.Data) > 0 && !history.IsErasureRecord(record.Data) {
 			ops[i] = record.Data
 		}
 	}

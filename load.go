@@ -8,6 +8,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/history"
 	"github.com/kith/kith/store"
 )
 
@@ -22,7 +23,7 @@ type storedOp struct {
 }
 
 func (op *storedOp) decode(record []byte, index int) (err error) {
-	if op.isHole, op.erasure = len(record) == 0 || isErasure(record), nil; !op.isHole {
+	if op.isHole, op.erasure = len(record) == 0 || history.IsErasureRecord(record), nil; !op.isHole {
 		return authop.DecodeStored(&op.Op, record)
 	}
 	if len(record) > 0 {

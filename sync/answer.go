@@ -105,14 +105,19 @@ func (c *session) readHello(ctx context.Context) (hello wire.Hello, err error) {
 		}
 		keys = append(keys, id)
 	}
-	wanted := make([]agent.ID, len(hello.Wanted))
-	for i, raw := range hello.Wanted {
-		if wanted[i], err = agent.FromBytes(raw); err != nil {
-			return hello, misbehaved("it asks for something that is no id: %w", err)
-		}
+	wanted, err := idsAskedFor(hello.Wanted)
+	if err != nil {
+		return hello, err
 	}
+	if c.whole, err = idsAskedFor(hello.History); err != nil {
+		return hello, err
+	}
+	c.asked = hello.FromSnapshots
 	c.identifyPeer(keys, wanted)
 
+	if err := c.countWantedBack(ctx); err != nil {
+		return hello, err
+	}
 	c.peerHas = &bitset.Set{}
 	if hello.Mark != 0 {
 		m, err := c.loadMark(ctx)
@@ -124,6 +129,16 @@ func (c *session) readHello(ctx context.Context) (hello wire.Hello, err error) {
 		}
 	}
 	return hello, nil
+}
+
+func idsAskedFor(raw [][]byte) (ids []agent.ID, err error) {
+	ids = make([]agent.ID, len(raw))
+	for i := range raw {
+		if ids[i], err = agent.FromBytes(raw[i]); err != nil {
+			return nil, misbehaved("it asks for something that is no id: %w", err)
+		}
+	}
+	return ids, nil
 }
 
 // welcome opens the listener's first turn, and returns its step of the comparison.

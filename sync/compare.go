@@ -42,7 +42,12 @@ func (c *session) startComparison(ctx context.Context) error {
 	c.indexes, c.inSet, c.described = nil, bitset.Set{}, false
 	err := c.inspect(ctx, func(v *graph.View) {
 		c.logLength = v.Len()
-		for i := range c.offer.Ops().Without(c.peerHas) {
+		set := c.offer.Ops().Without(c.peerHas)
+		// Without a mark, only the comparison can tell which old parts the dialer has.
+		if c.mark != 0 {
+			set = c.unsent(v)
+		}
+		for i := range set {
 			c.inSet.Add(i)
 			c.indexes, ids = append(c.indexes, i), append(ids, v.IDAt(i))
 		}
@@ -100,5 +105,5 @@ func (c *session) finishComparison(lacked []reconcile.Tag) {
 			c.peerHas.Add(c.indexes[i])
 		}
 	}
-	c.indexes, c.tags, c.compared = nil, nil, true
+	c.indexes, c.tags, c.compared, c.sparedAt = nil, nil, true, 0
 }

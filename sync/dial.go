@@ -1,6 +1,8 @@
 package sync
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -10,8 +12,10 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/bitset"
+	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/sync/internal/reconcile"
 	"github.com/kith/kith/sync/internal/wire"
 )
@@ -74,8 +78,12 @@ func (c *session) dial(ctx context.Context) error {
 	if err := c.confirm(ctx, len(c.inFlight), refused, unkept); err != nil {
 		return err
 	}
-	if err := c.reportConfirmed(ctx); err != nil {
+	before := c.wantedBack
+	if err := cmp.Or(c.reportConfirmed(ctx), c.countWantedBack(ctx)); err != nil {
 		return err
+	}
+	if !bytes.Equal(before, c.wantedBack) && c.mark != 0 {
+		return errRestart
 	}
 	return c.hangUpOrStay(ctx, refused)
 }
@@ -87,6 +95,9 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 		return welcome, err
 	}
 	c.identifyPeer([]agent.ID{c.peer}, c.request.wanted)
+	if err := c.countWantedBack(ctx); err != nil {
+		return welcome, err
+	}
 	c.peerHas = &bitset.Set{}
 	if !c.request.full {
 		m, err := c.loadMark(ctx)
@@ -157,7 +168,23 @@ func (c *session) hello(ctx context.Context) (wire.Hello, error) {
 	for _, id := range c.request.wanted {
 		hello.Wanted = append(hello.Wanted, id.Bytes())
 	}
-	return hello, nil
+	if !c.request.fromSnapshots {
+		return hello, nil
+	}
+	whole, err := c.replica.HistoryAskedFor(ctx)
+	if hello.FromSnapshots = len(whole) <= wire.MaxWanted; err != nil || !hello.FromSnapshots {
+		return hello, err
+	}
+	// A peer that may not pull a document is not told its id.
+	err = c.replica.Inspect(ctx, func(v *graph.View) error {
+		for _, doc := range whole {
+			if slices.Contains(c.request.wanted, doc) || v.Holds(doc, c.peer, capability.Pull, share.Query(c.replica.Now().Unix())) {
+				hello.History = append(hello.History, doc.Bytes())
+			}
+		}
+		return nil
+	})
+	return hello, err
 }
 
 // introduction returns the part of this person's history that the peer would

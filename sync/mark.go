@@ -1,9 +1,11 @@
 package sync
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 
+	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/bitset"
@@ -34,12 +36,19 @@ func (c *session) loadMark(ctx context.Context) (markedSet, error) {
 		return m, err
 	}
 	value := entries[0].Value
-	err = c.replica.Inspect(ctx, func(v *graph.View) error {
+	var wantedBack []byte
+	if len(entries) > 1 {
+		wantedBack = entries[1].Value
+	}
+	err = c.inspect(ctx, func(v *graph.View) {
 		peerHas, damage := bitset.Decode(value[markHeaderSize:], v.Len())
-		if damage == nil && lastID(v, peerHas) == authop.ID(value[8:markHeaderSize]) {
+		if damage != nil || !bytes.Equal(wantedBack, c.wantedBack) {
+			return
+		}
+		// An op that has been erased has no id any more.
+		if last := lastID(v, peerHas); last.IsZero() || last == authop.ID(value[8:markHeaderSize]) {
 			m = markedSet{binary.BigEndian.Uint64(value), peerHas}
 		}
-		return nil
 	})
 	return m, err
 }
@@ -56,7 +65,9 @@ func (c *session) storeMark(ctx context.Context, mark uint64) error {
 		return err
 	}
 	c.mark, c.sizeAtMark = mark, c.peerHas.Len()
-	return c.intake.Save(ctx, store.Entry{Space: c.markSpace(), Key: []byte("held"), Value: value})
+	return c.intake.Save(ctx,
+		store.Entry{Space: c.markSpace(), Key: []byte("held"), Value: value},
+		store.Entry{Space: c.markSpace(), Key: []byte("wanted back"), Value: c.wantedBack})
 }
 
 // lastID ties a set of indexes to one log: salvaging a store renumbers its ops.
@@ -65,4 +76,16 @@ func lastID(v *graph.View, set *bitset.Set) authop.ID {
 		return v.IDAt(last)
 	}
 	return authop.ID{}
+}
+
+// countWantedBack notes how many erasures this replica would now undo, among the
+// documents that the peer knows. The peer believes that it has those ops, so a mark
+// holds only while the count stays the same.
+func (c *session) countWantedBack(ctx context.Context) error {
+	return c.inspect(ctx, func(v *graph.View) {
+		c.wantedBack = nil
+		if count := c.replica.WantedBack(v, func(doc agent.ID) bool { return c.offer.Ops().Has(v.Log(doc, authop.AuthLog)[0]) }); count > 0 {
+			c.wantedBack = binary.AppendUvarint(nil, uint64(count))
+		}
+	})
 }

@@ -6,16 +6,16 @@ import "github.com/kith/kith/agent"
 type Option func(*request)
 
 type request struct {
-	as        []agent.Signer
-	wanted    []agent.ID
-	dialer    agent.ID
-	live      bool
-	wary      bool
-	full      bool
-	abridged  bool
-	progress  func(Stats)
-	synced    func(Stats)
-	confirmed func(Confirmation)
+	as            []agent.Signer
+	wanted        []agent.ID
+	dialer        agent.ID
+	live          bool
+	wary          bool
+	full          bool
+	fromSnapshots bool
+	progress      func(Stats)
+	synced        func(Stats)
+	confirmed     func(Confirmation)
 }
 
 // As also asks for all that these keys may pull, such as an invitation's key.
@@ -44,7 +44,7 @@ func Full() Option { return func(r *request) { r.full = true } }
 // FromSnapshots leaves out the old part of each document of which this replica has
 // none, so that a newcomer starts from the snapshot. [kith.Replica.AskForHistory]
 // makes an exception. An older peer sends everything all the same.
-func FromSnapshots() Option { return func(r *request) { r.abridged = true } }
+func FromSnapshots() Option { return func(r *request) { r.fromSnapshots = true } }
 
 // Progress has report called with the figures so far after each batch of ops.
 // Calls come one at a time and must not block.

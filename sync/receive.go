@@ -132,7 +132,7 @@ func (c *session) take(ctx context.Context, ops [][]byte, introduction, last boo
 
 	var repeated, restart bool
 	err = c.replica.Inspect(ctx, func(v *graph.View) error {
-		repeated = c.noteReceived(v, report.IDs, ops)
+		repeated = c.noteReceived(v, report, ops)
 		return nil
 	})
 	if err == nil && (c.rejected != nil || !last && !c.live && c.stats.OpsNew > 0 && c.duplicates >= firstTakeOps/2) {
@@ -178,13 +178,19 @@ func (c *session) checkHonesty(report kith.Report, count int, introduction bool)
 }
 
 // noteReceived records that the peer has the ops that it sent, and reports whether it had sent one before.
-func (c *session) noteReceived(v *graph.View, ids []authop.ID, ops [][]byte) (repeated bool) {
-	for i, id := range ids[:len(ops)] {
+func (c *session) noteReceived(v *graph.View, report kith.Report, ops [][]byte) (repeated bool) {
+	erased := map[authop.ID]bool{}
+	for _, id := range report.Erased {
+		erased[id] = true
+	}
+	for i, id := range report.IDs[:len(ops)] {
 		_, waits := c.unadmitted[id]
 		index, admitted := v.Index(id)
 		switch {
 		case id.IsZero():
 			c.unreadable, c.discarded = true, c.discarded+len(ops[i])
+		case erased[id] && !c.outsider():
+			// It counts as held, so that a mark is stored and the peer does not bring it again.
 		case waits:
 			repeated = true
 		case admitted:
@@ -213,7 +219,7 @@ func (c *session) noteReceived(v *graph.View, ids []authop.ID, ops [][]byte) (re
 // sending those very ops.
 func (c *session) offerGrew() bool {
 	count := 0
-	for i := range c.offer.Ops().Without(c.peerHas) {
+	for i := range c.offer.Ops().Without(c.peerHas, &c.spared) {
 		if i >= c.logLength {
 			break
 		}

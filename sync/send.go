@@ -2,6 +2,7 @@ package sync
 
 import (
 	"context"
+	"iter"
 	"slices"
 
 	"github.com/kith/kith/agent"
@@ -15,8 +16,8 @@ import (
 func (c *session) pending(ctx context.Context, limit int) (count int, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	err = c.inspect(ctx, func(*graph.View) {
-		for range c.offer.Ops().Without(c.peerHas) {
+	err = c.inspect(ctx, func(v *graph.View) {
+		for range c.unsent(v) {
 			count++
 			if count == limit {
 				break
@@ -116,8 +117,12 @@ func (c *session) nextBatch(ctx context.Context, order []*bitset.Set) (indexes [
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	err = c.inspect(ctx, func(v *graph.View) {
-		for _, from := range append(slices.Clip(order), c.offer.Ops()) {
-			for i := range from.Without(c.peerHas) {
+		var sources []iter.Seq[int]
+		for _, set := range order {
+			sources = append(sources, set.Without(c.peerHas))
+		}
+		for _, source := range append(sources, c.unsent(v)) {
+			for i := range source {
 				if len(indexes) == sendBatchOps {
 					break
 				}
@@ -151,6 +156,13 @@ func (c *session) readUpTo(ctx context.Context, indexes []int, limit int) (ops [
 
 // sendOps sends ops, and adds them to what the peer has.
 func (c *session) sendOps(indexes []int, ops [][]byte) error {
+	all := slices.Clone(indexes)
+	// An op that was erased after it was offered is passed over.
+	for i := len(ops) - 1; i >= 0; i-- {
+		if ops[i] == nil {
+			indexes, ops = slices.Delete(indexes, i, i+1), slices.Delete(ops, i, i+1)
+		}
+	}
 	if c.request != nil && (c.getsReceipts || !c.live || c.request.confirmed != nil) {
 		// Before they go, since the receipt may come at once.
 		c.mu.Lock()
@@ -166,7 +178,7 @@ func (c *session) sendOps(indexes []int, ops [][]byte) error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, i := range indexes {
+	for _, i := range all {
 		c.peerHas.Add(i)
 	}
 	c.stats.OpsSent += len(ops)

@@ -37,6 +37,7 @@ type session struct {
 	// mark is the one under which peerHas was last stored, and sizeAtMark its size then.
 	mark       uint64
 	sizeAtMark int
+	wantedBack []byte // see countWantedBack
 
 	stats Stats
 	live  bool
@@ -44,6 +45,7 @@ type session struct {
 	// givesReceipts says that the dialer asked for live updates to be confirmed.
 	givesReceipts bool
 
+	abridgement
 	comparison
 	arrivals
 	deliveries

@@ -99,17 +99,21 @@ func (s *Set) Last() int {
 func (s *Set) All() iter.Seq[int] { return s.From(0) }
 
 // From yields, in rising order, the members that are not less than first.
-func (s *Set) From(first int) iter.Seq[int] { return s.members(first, &Set{}) }
+func (s *Set) From(first int) iter.Seq[int] { return s.members(first, nil) }
 
 // Without yields, in rising order, the members that other lacks.
-func (s *Set) Without(other *Set) iter.Seq[int] { return s.members(0, other) }
+func (s *Set) Without(others ...*Set) iter.Seq[int] { return s.members(0, others) }
 
-func (s *Set) members(first int, without *Set) iter.Seq[int] {
+func (s *Set) members(first int, without []*Set) iter.Seq[int] {
 	return func(yield func(int) bool) {
 		block, at, _ := s.locate(first / 64)
 		for ; block < len(s.blocks); block, at = block+1, 0 {
 			for _, w := range s.blocks[block][at:] {
-				for left := w.bits &^ without.bitsOf(w.number); left != 0; left &= left - 1 {
+				left := w.bits
+				for _, other := range without {
+					left &^= other.bitsOf(w.number)
+				}
+				for ; left != 0; left &= left - 1 {
 					if i := w.number*64 + bits.TrailingZeros64(left); i >= first && !yield(i) {
 						return
 					}

@@ -19,6 +19,7 @@ import (
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/internal/atomicfile"
 	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/history"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt"
@@ -132,7 +133,7 @@ func readWholeStore(ctx context.Context, path string) (count uint64, err error) 
 		return 0, err
 	}
 	err = st.Scan(ctx, 0, func(record store.Record) error {
-		if len(record.Data) > 0 { // An erased record has none.
+		if len(record.Data) > 0 && !history.IsErasureRecord(record.Data) { // An erased record has no data.
 			count++
 		}
 		return nil
@@ -144,7 +145,9 @@ func readWholeStore(ctx context.Context, path string) (count uint64, err error) 
 func rebuildStore(ctx context.Context, from, to string) (salvageResult, [][]byte, error) {
 	var stranded [][]byte
 	found, err := bolt.Salvage(ctx, from, to, func(record store.Record) error {
-		stranded = append(stranded, record.Data)
+		if len(record.Data) > 0 && !history.IsErasureRecord(record.Data) {
+			stranded = append(stranded, record.Data)
+		}
 		return nil
 	})
 	if err != nil {

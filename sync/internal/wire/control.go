@@ -26,6 +26,9 @@ type Hello struct {
 	Wanted list[[]byte] `cbor:"5,keyasint,omitempty"`
 	// Receipts asks the listener to confirm live updates.
 	Receipts bool `cbor:"6,keyasint,omitempty"`
+	// FromSnapshots asks to be spared the old parts of documents, but for those in History.
+	FromSnapshots bool         `cbor:"7,keyasint,omitempty"`
+	History       list[[]byte] `cbor:"8,keyasint,omitempty"`
 }
 
 // A list is looked over before room is made for it.
