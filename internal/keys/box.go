@@ -37,6 +37,9 @@ func (r *Ring) Box(logs Logs, recipients []agent.ID, message, context []byte, no
 	d := &draft{pass: p}
 	b := box{Version: formatVersion, Public: made.public, Seals: d.seal(keyID(made.public), made.secret, p.sealableKeys(recipients))}
 	b.Ciphertext = must(chacha20poly1305.New(boxKey(made.secret))).Seal(nil, boxNonce[:], message, context)
+	if err := d.makeSeals(); err != nil {
+		return nil, err
+	}
 	return encode(&b), d.err
 }
 
