@@ -47,7 +47,7 @@ func (p *pass) sealableKeys(agents []agent.ID) (found []*key) {
 	for _, id := range agents {
 		found = p.appendDeviceKeys(found, id, authop.X25519)
 	}
-	return slices.DeleteFunc(found, func(k *key) bool { return !k.canBeSealedTo() })
+	return sealable(found)
 }
 
 // Unreached returns those of some agents who have a present key that none of the boxes is sealed to.
