@@ -67,3 +67,17 @@ func TestReadersAreMissedAgainWhenADocumentStopsBeingPublic(t *testing.T) {
 	ann.Say(doc, "public")
 	take(ann.Drafted(authop.Op{Action: authop.Remove, Group: doc, Subject: agent.Anyone().ID()}))
 }
+
+func TestAKeyTurnsUncleanWhenAShareOfItComesToBeBelieved(t *testing.T) {
+	ann, eve, outsider, _ := setUpThree(t, "ann", "eve", "outsider")
+	doc := ann.Make(kith.Document())
+	ann.Grant(doc, eve.id, kith.Reader)
+	eve.hear(ann)
+	ann.Expel(doc, eve.id)
+	first, take := ann.writeOp(doc), ann.watch(doc)
+	take(eve.forge(authop.Op{Action: authop.Keys, Group: doc, Payload: keys.FalseShare(&first.Op, outsider.id)}))
+	ann.Grant(doc, eve.id, kith.Reader)
+	if keys.KeyOf(ann.writeOp(doc)) == keys.KeyOf(first) {
+		t.Error("ann goes on with a key that a reader says it gave away")
+	}
+}
