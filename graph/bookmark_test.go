@@ -50,7 +50,7 @@ func (f *follower) follow(v *graph.View, wantKnown bool) (revised []int, err err
 
 func TestABookmarkMissesNoChange(t *testing.T) {
 	revisions := 0
-	forHistories(t, 1, func(h *history) error {
+	forHistories(t, 2, func(h *history) error {
 		g, f, wantKnown := graph.New(), new(follower), false
 		apply := func(batch []scenario.Op) {
 			for _, op := range batch {
