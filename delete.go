@@ -2,6 +2,7 @@ package kith
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 
@@ -27,8 +28,9 @@ func (r *Replica) Delete(ctx context.Context, doc ID) (OpID, error) {
 			return deletions[0], nil
 		}
 		// A deletion may be taken back within the second, and this must not be the same op again.
-		unique := history.Marker(role.Delete, b.view().IDAt(b.view().Len()-1))
-		return b.submitMark(doc, unique, Manager)
+		var unique OpID
+		_, _ = rand.Read(unique[:]) // It never fails.
+		return b.submitMark(doc, history.Marker(role.Delete, unique), Manager)
 	})
 }
 

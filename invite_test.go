@@ -279,7 +279,7 @@ func TestLinkText(t *testing.T) {
 	if read.Key = link.Key; !sameKey || !reflect.DeepEqual(read, link) {
 		t.Errorf("read back as %#v", read)
 	}
-	for _, bad := range []string{"", text[:len(text)-1], text[:30] + "AAAA" + text[34:], strings.Replace(text, "1:", "2:", 1), text + strings.Repeat("A", 5000)} {
+	for _, bad := range []string{"", text[:len(text)-1], text[:30] + "AAAA" + text[34:], strings.Replace(text, "1:", "3:", 1), text + strings.Repeat("A", 5000)} {
 		if _, err := kith.ParseLink(bad); !errors.Is(err, kith.ErrBadLink) {
 			t.Errorf("%.50q: %v", bad, err)
 		}

@@ -6,8 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/linknote"
 	"github.com/kith/kith/internal/share"
 )
 
@@ -89,6 +91,12 @@ func (r *Replica) findOpenMatters(view *graph.View, status *Status) {
 	for _, access := range view.Reach(r.Device(), ends.q) {
 		reached = append(reached, access.Target)
 		ends.inGroup(access.Target)
+	}
+	// Whoever took the last step in a group that it is out of knows how it left that.
+	for _, group := range view.Above(r.Device()) {
+		if log := view.Log(group, authop.AuthLog); len(log) > 0 && view.OpAt(log[len(log)-1]).Author == r.Device() && !linknote.IsDeskGroup(view, group) {
+			ends.manager(group)
+		}
 	}
 	whole := map[ID]bool{}
 	for _, group := range view.GroupsBelow(reached...) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	gosync "sync"
 	"time"
 
@@ -92,8 +93,11 @@ type badAddress struct{ error }
 
 func (e badAddress) Unwrap() []error { return []error{e.error, ErrBadAddress} }
 
-// DeviceAt returns the key that an address pins. It contacts nobody.
-func (c *Client) DeviceAt(addr string) (kith.ID, error) { return c.network.device(addr) }
+// DeviceAt returns the key that an address pins, for WebSocket or one of the transports. It contacts nobody.
+func DeviceAt(addr string, transports ...Transport) (kith.ID, error) {
+	n := network{transports: append(slices.Clip(transports), webSocket{})}
+	return n.device(addr)
+}
 
 func (c *Client) dialerFor(addr string, timeout time.Duration) (Dialer, error) {
 	n := &c.network

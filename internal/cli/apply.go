@@ -100,7 +100,7 @@ func (run *rosterRun) apply(ctx context.Context) error {
 		if err := r.Batch(ctx, func(b *kith.Batch) error { return run.makePlan(b.View(), r, book) }); err != nil {
 			return err
 		}
-		synced = run.cuts() && run.syncBeforeRemoval(ctx, r)
+		synced = run.cuts() && run.syncBeforeRemovals(ctx, r)
 	}
 	// The address book stays locked to the end, so that two runs at once cannot
 	// both create a group, and a failed batch leaves no names behind.
@@ -124,6 +124,8 @@ func (run *rosterRun) apply(ctx context.Context) error {
 	}
 	if run.cuts() && !synced && !run.dryRun {
 		run.warnUnsynced("the removed")
+	} else if synced {
+		run.send(ctx, run.clientOf(ctx, r), notHeard)
 	}
 	return nil
 }

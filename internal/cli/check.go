@@ -112,6 +112,7 @@ repairs it. The exit status is 1 if the agent holds nothing, or lacks RIGHT.`,
 	flags := e.asOfFlag(cmd).and(contextFlags(cmd))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx := cmd.Context()
+		e.learnNames(ctx)
 		q, err := e.askPair(ctx, args, flags)
 		if err != nil {
 			return err

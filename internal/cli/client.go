@@ -8,6 +8,8 @@ import (
 	"github.com/kith/kith/client/p2p"
 )
 
+var transports = []client.Transport{p2p.Transport()}
+
 // client returns the home's client, able to sign and decrypt.
 func (e *env) client(ctx context.Context) (*client.Client, error) {
 	r, err := e.replica(ctx)
@@ -29,7 +31,7 @@ func (e *env) readingClient(ctx context.Context) (*client.Client, error) {
 // clientOf returns a client that does only what it is called to, until the command ends.
 func (e *env) clientOf(ctx context.Context, r *kith.Replica) *client.Client {
 	if e.clients[r] == nil {
-		c := client.Use(ctx, r, client.Config{Manual: true, Timeout: e.patience, Transports: []client.Transport{p2p.Transport()}})
+		c := client.Use(ctx, r, client.Config{Manual: true, Timeout: e.patience, Transports: transports})
 		if e.onClose(c.Close); e.clients == nil {
 			e.clients = map[*kith.Replica]*client.Client{}
 		}

@@ -52,3 +52,10 @@ func (e *env) completePairAndRight(cmd *cobra.Command, args []string, typed stri
 }
 
 var completeRights = cobra.FixedCompletions([]string{"pull", "read", "write", "manage"}, cobra.ShellCompDirectiveNoFileComp)
+
+func (e *env) completeDocumentThenFile(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+	if len(args) == 1 {
+		return nil, cobra.ShellCompDirectiveDefault
+	}
+	return e.completeAgents(1)(cmd, args, typed)
+}

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/client"
 	"github.com/kith/kith/internal/hint"
 )
 
@@ -22,13 +24,16 @@ func newAcceptCommand(e *env) *cobra.Command {
 }
 
 func newLeaveCommand(e *env) *cobra.Command {
-	return e.consentCommand(func() (kith.Rights, error) { return kith.None, nil }, &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "leave TARGET",
 		Short: "Give up your rights in a group",
-		Long: `Accept nothing from a group. Your work stays, and new content is not sealed to
-you. Unless a manager removes you, 'kith accept' brings you back.`,
+		Long: `Accept nothing from a group, and tell the remembered peers. Your work stays, and
+new content is not sealed to you. Unless a manager removes you, 'kith accept'
+brings you back. 'kith forget' then erases your copy of its content.`,
 		Example: "  kith leave team",
-	})
+	}
+	cmd.Flags().Bool("offline", false, "do not sync with remembered peers, before or after")
+	return e.consentCommand(func() (kith.Rights, error) { return kith.None, nil }, cmd)
 }
 
 func newLimitCommand(e *env) *cobra.Command {
@@ -57,45 +62,65 @@ func (e *env) consentCommand(ceiling func() (kith.Rights, error), cmd *cobra.Com
 		if err != nil {
 			return err
 		}
-		return e.consent(cmd.Context(), ids[0], ids[1:], rights)
+		offline, onlyLeaveSyncs := cmd.Flags().GetBool("offline")
+		return e.consent(cmd.Context(), ids[0], ids[1:], rights, client.Via{Offline: offline || onlyLeaveSyncs != nil})
 	}
 	return cmd
 }
 
 // consent answers for the given member, or else for the person and the device,
 // whichever the group has granted to.
-func (e *env) consent(ctx context.Context, group kith.ID, members []kith.ID, ceiling kith.Rights) error {
-	r, err := e.replica(ctx)
+func (e *env) consent(ctx context.Context, group kith.ID, members []kith.ID, ceiling kith.Rights, via client.Via) error {
+	c, err := e.client(ctx)
 	if err != nil {
 		return err
 	}
+	r := c.Replica()
 	if len(members) == 0 {
 		if members = []kith.ID{r.Self()}; r.Self() != r.Device() && group != r.Self() {
 			members = append(members, r.Device())
 		}
 	}
-	var told []toldOp
-	err = r.Batch(ctx, func(b *kith.Batch) error {
+	var result struct {
+		toldOp
+		Sent     bool       `json:"sent"`
+		LeftOpen []looseEnd `json:"left_open,omitempty"`
+	}
+	x, err := c.Cut(ctx, via, func(b *kith.Batch) error {
 		for _, member := range members {
-			id, err := b.Consent(group, member, ceiling)
+			done, err := consentIn(b, group, member, ceiling)
 			if errors.Is(err, kith.ErrNotMember) {
 				continue
 			} else if err != nil {
 				return err
 			}
-			told = append(told, e.tellID(b.View(), id))
+			if result.LeftOpen = append(result.LeftOpen, e.tellLooseEnds(b.View(), done.LeftOpen)...); result.ID.IsZero() {
+				result.toldOp = e.tellID(b.View(), done.Op)
+			}
+		}
+		if result.ID.IsZero() {
+			return hint.With(fmt.Errorf("%s is %w of %s itself", e.name(members[0]), kith.ErrNotMember, e.name(group)),
+				"see which group the rights come through: kith why %s %s", e.word(group), e.word(members[0]))
 		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	if len(told) == 0 {
-		return hint.With(fmt.Errorf("%s is %w of %s itself", e.name(members[0]), kith.ErrNotMember, e.name(group)),
-			"see which group the rights come through: kith why %s %s", e.word(group), e.word(members[0]))
-	}
+	result.Sent = e.noteSent(ctx, c, x.After, result.ID)
 	if rest, err := r.Rights(ctx, group, members[0], kith.TimeOnly()); err == nil && !ceiling.Covers(rest) {
 		e.warn("%s still holds %s through another group; see: kith why %s %s", e.name(members[0]), rest, e.word(group), e.word(members[0]))
 	}
-	return e.printOp(told[0])
+	return e.print(result, func(w io.Writer) {
+		fmt.Fprintln(w, result.toldOp)
+		e.writeLooseEnds(w, result.LeftOpen)
+	})
+}
+
+func consentIn(b *kith.Batch, group, member kith.ID, ceiling kith.Rights) (kith.Removal, error) {
+	if ceiling == kith.None {
+		return b.Leave(group, member)
+	}
+	id, err := b.Consent(group, member, ceiling)
+	return kith.Removal{Op: id}, err
 }

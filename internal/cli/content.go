@@ -18,7 +18,7 @@ import (
 
 func newWriteCommand(e *env) *cobra.Command {
 	var message string
-	var with, parents []string
+	var with, parents, follows []string
 	cmd := &cobra.Command{
 		Use:   "write DOC [FILE]",
 		Short: "Add an encrypted entry to a document",
@@ -28,12 +28,7 @@ An entry is any bytes, up to 4 GiB.`,
 		Example: `  kith write plan notes.txt
   echo hello | kith write plan
   kith write plan -m "first draft" --with path=/drafts/a`,
-		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
-			if len(args) == 1 {
-				return nil, cobra.ShellCompDirectiveDefault
-			}
-			return e.completeAgents(1)(cmd, args, typed)
-		},
+		ValidArgsFunction: e.completeDocumentThenFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			ctx := cmd.Context()
 			r, doc, err := e.openDocument(ctx, args[0])
@@ -49,7 +44,11 @@ An entry is any bytes, up to 4 GiB.`,
 			if err != nil {
 				return err
 			}
-			options := []kith.WriteOption{kith.InContext(values)}
+			others, err := e.resolveOps(ctx, follows)
+			if err != nil {
+				return err
+			}
+			options := []kith.WriteOption{kith.InContext(values), kith.Follows(others...)}
 			if len(parents) > 0 {
 				ids, err := e.resolveOps(ctx, parents)
 				if err != nil {
@@ -76,6 +75,7 @@ An entry is any bytes, up to 4 GiB.`,
 	cmd.Flags().StringVarP(&message, "message", "m", "", "write this line of `text` instead of a file")
 	cmd.Flags().StringArrayVar(&with, "with", nil, "a `KEY=VALUE` for your caveats, as in path=/drafts/a; it is not encrypted")
 	cmd.Flags().StringArrayVar(&parents, "after", nil, "follow this `entry` alone, instead of all that are here")
+	cmd.Flags().StringArrayVar(&follows, "follows", nil, "also follow this `entry` of another document")
 	return cmd
 }
 
@@ -99,12 +99,13 @@ func (e *env) writeEntry(ctx context.Context, r *kith.Replica, doc agent.ID, con
 		}
 		e.warn("%s%s cannot read this yet: a key is shared once its owner has synced and published one", e.name(waiting[0]), others)
 	}
-	result := struct {
-		ID       kith.OpID `json:"id"`
-		Document named     `json:"document"`
-		Bytes    int64     `json:"bytes"`
-	}{id, e.named(doc), counter.count}
-	return e.print(result, func(w io.Writer) { fmt.Fprintln(w, id) })
+	return e.print(writtenEntry{id, e.named(doc), counter.count}, func(w io.Writer) { fmt.Fprintln(w, id) })
+}
+
+type writtenEntry struct {
+	ID       kith.OpID `json:"id"`
+	Document named     `json:"document"`
+	Bytes    int64     `json:"bytes"`
 }
 
 // A contentCounter counts what is read, and gives up at an interrupt even while
@@ -147,7 +148,7 @@ func (e *env) openDocument(ctx context.Context, text string) (*kith.Replica, age
 	}
 	doc, err := e.resolve(ctx, text)
 	if err != nil {
-		e.learnDocumentNames(ctx)
+		e.learnNames(ctx)
 		if doc, err = e.resolve(ctx, text); err != nil {
 			return nil, doc, err
 		}
@@ -173,7 +174,8 @@ func newRotateCommand(e *env) *cobra.Command {
 the old ones cannot open what others write once they have synced.
 
 Removing a member needs no rotate. If the key file itself was stolen, rotate does
-not help: remove the device.`,
+not help: remove the device. The new keys come of fresh randomness in the store,
+so a backup made before now does not have them.`,
 		Example:           "  kith rotate",
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {

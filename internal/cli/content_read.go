@@ -15,7 +15,9 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/role"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -23,14 +25,15 @@ import (
 const maxShownText = 1 << 20
 
 func newReadCommand(e *env) *cobra.Command {
-	var follow, long bool
+	var follow, long, history bool
 	var only string
-	var since []string
+	var since, others []string
 	cmd := &cobra.Command{
 		Use:   "read DOC",
 		Short: "Print a document's content",
 		Long: `Print a document's standing entries, each after those that it follows. Into a file
-or a pipe they go byte for byte, with nothing between them.
+or a pipe they go byte for byte, with nothing between them. If it has a snapshot,
+that comes first, in place of the entries that it covers.
 
 An entry that does not open is reported and the rest are printed. The exit status
 is then 1 if this device lacks a key, and 2 if the entry is damaged.
@@ -57,16 +60,37 @@ entries that turn void or stand again. --json then prints an object to a line.`,
 					return err
 				}
 			}
-			return p.printAll(r, doc, kith.Since(seen...))
+			together, err := e.resolveAll(ctx, others...)
+			if err != nil {
+				return err
+			}
+			start := kith.FromSnapshot()
+			if history || !p.only.IsZero() && !isSnapshot(ctx, r, p.only) {
+				start = kith.History()
+			}
+			e.learnNames(ctx)
+			return p.printAll(r, doc, kith.Since(seen...), start, kith.Together(together...))
 		},
 	}
 	cmd.Flags().BoolVarP(&follow, "follow", "f", false, "keep printing entries as they come")
 	cmd.Flags().BoolVarP(&long, "long", "l", false, "put each entry's id, time and author above it")
 	cmd.Flags().StringVar(&only, "entry", "", "print this `entry` alone")
 	cmd.Flags().StringArrayVar(&since, "since", nil, "leave out this `entry` and all that it follows")
+	cmd.Flags().BoolVar(&history, "history", false, "print the entries that are still here, and no snapshot")
+	cmd.Flags().StringArrayVar(&others, "and", nil, "also print this `document`, each entry after those that it follows in either")
 	cmd.MarkFlagsMutuallyExclusive("entry", "follow")
 	cmd.MarkFlagsMutuallyExclusive("entry", "since")
 	return cmd
+}
+
+func isSnapshot(ctx context.Context, r *kith.Replica, id kith.OpID) (is bool) {
+	// Reading says what is wrong with the replica.
+	_ = r.Inspect(ctx, func(view *graph.View) error {
+		op, _ := view.Op(id)
+		is = role.Of(op.Context) == role.Snapshot
+		return nil
+	})
+	return is
 }
 
 type entryPrinter struct {
@@ -80,7 +104,7 @@ type entryPrinter struct {
 	secretless              bool
 }
 
-func (p *entryPrinter) printAll(r *kith.Replica, doc agent.ID, option kith.ReadOption) error {
+func (p *entryPrinter) printAll(r *kith.Replica, doc agent.ID, options ...kith.ReadOption) error {
 	mayRead, err := r.Check(p.ctx, doc, r.Device(), kith.Read, kith.TimeOnly())
 	if err == nil && !mayRead {
 		mayRead, err = r.Check(p.ctx, doc, agent.Anyone().ID(), kith.Read, kith.TimeOnly())
@@ -92,7 +116,7 @@ func (p *entryPrinter) printAll(r *kith.Replica, doc agent.ID, option kith.ReadO
 	if p.follow {
 		read = r.Follow
 	}
-	for entry, err := range read(p.ctx, doc, option) {
+	for entry, err := range read(p.ctx, doc, options...) {
 		_, ofEntry := errors.AsType[*kith.ContentError](err)
 		switch {
 		case err != nil && p.follow && p.ctx.Err() != nil:
@@ -155,9 +179,9 @@ func (p *entryPrinter) print(entry kith.Entry, failure error) error {
 			return err
 		}
 	}
-	if errors.Is(failure, kith.ErrNoKey) {
+	if errors.Is(failure, kith.ErrNoKey) && !entry.IsSnapshot {
 		p.keyless++
-	} else if failure != nil {
+	} else if failure != nil && !errors.Is(failure, kith.ErrBadSnapshot) { // The history follows in its place.
 		p.damaged++
 		p.secretless = p.secretless || errors.Is(failure, kith.ErrNoSecret)
 	}
@@ -172,6 +196,9 @@ func (p *entryPrinter) printPlain(entry kith.Entry, failure error) error {
 	switch {
 	case failure != nil:
 		return failure
+	case entry.Withdrawn:
+		p.e.warn("entry %s by %s has been withdrawn", entry.ID.Short(), p.e.name(entry.Author))
+		return nil
 	case entry.Notice == kith.Voided:
 		p.e.warn("entry %s by %s has turned void", entry.ID.Short(), p.e.name(entry.Author))
 		return nil
@@ -195,7 +222,7 @@ func (p *entryPrinter) printPlain(entry kith.Entry, failure error) error {
 	if p.long {
 		// Indented, content cannot pass for another author's heading.
 		indent = "  "
-		fmt.Fprintln(p.out, p.e.style().faint(entry.ID.Short()+" "+entry.Time.Local().Format(time.DateTime)), p.e.style().bold(p.e.name(entry.Author)))
+		fmt.Fprintln(p.out, p.e.style().faint(entry.ID.Short()+" "+entry.Time.Local().Format(time.DateTime)), p.e.style().bold(p.e.name(entry.Author))+map[bool]string{true: " (snapshot)"}[entry.IsSnapshot])
 	}
 	for line := range bytes.Lines([]byte(text)) {
 		fmt.Fprintf(p.out, "%s%s\n", indent, bytes.TrimSuffix(line, []byte("\n")))

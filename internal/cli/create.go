@@ -13,10 +13,12 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/client"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
+	"github.com/kith/kith/store"
 )
 
 // What a recovery key's file says that it recovers.
@@ -27,28 +29,34 @@ const (
 
 type recoveryKey struct{ path, name, recovers, passphrase string }
 
-// createRecoverable makes a group and saves its root key. The key is on disk
-// before the group is, so no group is ever left without the key it was promised.
-func (e *env) createRecoverable(ctx context.Context, r *kith.Replica, root *agent.Key, key recoveryKey, options ...kith.CreateOption) error {
+// createRecoverable saves a group's root key and has the group made. The key is on
+// disk before the group is, so no group is ever left without the key it was promised.
+func (e *env) createRecoverable(ctx context.Context, c *client.Client, root *agent.Key, key recoveryKey, create func() error) error {
 	file, err := home.NewKeyFile(key.name, root, key.passphrase)
 	if err != nil {
 		return err
 	}
 	file.Recovers = key.recovers
-	if err := file.Write(key.path); err != nil {
+	old, _ := home.ReadKeyFile(key.path)
+	isNew := old == nil || old.ID != root.ID()
+	if isNew {
+		if err := file.Write(key.path); err != nil {
+			return err
+		}
+	}
+	if err := create(); err != nil && isNew && !errors.Is(err, store.ErrUnknownOutcome) {
+		return errors.Join(err, os.Remove(key.path))
+	} else if err != nil {
 		return err
 	}
-	if _, err := r.Create(ctx, append(options, kith.WithRoot(root))...); err != nil {
-		return errors.Join(err, os.Remove(key.path))
-	}
-	if file.Card, err = e.clientOf(ctx, r).CardOf(ctx, root.ID(), key.name); err != nil {
+	if file.Card, err = c.CardOf(ctx, root.ID(), key.name); err != nil {
 		return err
 	}
 	return file.Rewrite(key.path)
 }
 
 func newCreateCommand(e *env) *cobra.Command {
-	var document, postQuantum, locked bool
+	var document, postQuantum, locked, noWitness bool
 	var witness, recoveryPath, preset string
 	cmd := &cobra.Command{
 		Use:   "create NAME",
@@ -56,16 +64,16 @@ func newCreateCommand(e *env) *cobra.Command {
 		Long: `Make a group, or a document, which is a group that also has content. NAME
 becomes your alias for it.
 
-Two choices can be made only now. A witness, usually a sync node's device, makes
-each removal that it sees final. A recovery key is the group's own key, which is
-otherwise thrown away; it can always add and remove managers.`,
+A witness, by default your home node, makes each removal that it sees final. A
+recovery key is the group's own key, which is otherwise thrown away; it can
+always add and remove managers, and name another witness.`,
 		Example: `  kith create team
   kith create plan --document
   kith create org --witness server --recovery-key org.key`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			ctx := cmd.Context()
-			r, err := e.replica(ctx)
+			c, err := e.client(ctx)
 			if err != nil {
 				return err
 			}
@@ -84,6 +92,8 @@ otherwise thrown away; it can always add and remove managers.`,
 					return err
 				}
 				options = append(options, kith.WithWitness(id))
+			} else if noWitness {
+				options = append(options, kith.WithWitness(agent.ID{}))
 			}
 			key := recoveryKey{path: recoveryPath, recovers: recoversGroup}
 			if recoveryPath != "" {
@@ -99,7 +109,7 @@ otherwise thrown away; it can always add and remove managers.`,
 				if key.name, err = e.freeName(args[0]); err != nil {
 					return err
 				}
-				id, err = e.createNamed(ctx, r, key, append(options, kith.Named(key.name)))
+				id, err = e.createNamed(ctx, c, key, append(options, kith.Named(key.name)))
 				return err
 			})
 			if err != nil {
@@ -115,6 +125,8 @@ otherwise thrown away; it can always add and remove managers.`,
 	cmd.Flags().BoolVar(&document, "document", false, "make a document, which can hold content")
 	cmd.Flags().BoolVar(&postQuantum, "post-quantum", false, "make a document whose content is sealed with X-Wing")
 	cmd.Flags().StringVar(&witness, "witness", "", "let this `agent`'s key make removals final")
+	cmd.Flags().BoolVar(&noWitness, "no-witness", false, "do not make your home node the witness")
+	cmd.MarkFlagsMutuallyExclusive("witness", "no-witness")
 	cmd.Flags().StringVar(&recoveryPath, "recovery-key", "", "keep the group's own key in this new `file`")
 	cmd.Flags().BoolVar(&locked, "passphrase", false, "ask for a passphrase to lock the recovery key with")
 	cmd.Flags().StringVar(&preset, "preset", "", "make a document that is open, moderated, broadcast or private")
@@ -126,20 +138,29 @@ otherwise thrown away; it can always add and remove managers.`,
 	return cmd
 }
 
-func (e *env) createNamed(ctx context.Context, r *kith.Replica, key recoveryKey, options []kith.CreateOption) (id agent.ID, err error) {
+func (e *env) createNamed(ctx context.Context, c *client.Client, key recoveryKey, options []kith.CreateOption) (agent.ID, error) {
+	root, title := agent.Generate(), ""
+	if namesTravel(ctx, c) {
+		title = key.name
+	}
+	create := func() error {
+		_, err := c.CreateTeam(ctx, title, append(options, kith.WithRoot(root))...)
+		return err
+	}
+	var err error
 	if key.path == "" {
-		id, err = r.Create(ctx, options...)
+		err = create()
 	} else {
-		root := agent.Generate()
-		id, err = root.ID(), e.createRecoverable(ctx, r, root, key, options...)
+		err = e.createRecoverable(ctx, c, root, key, create)
 	}
-	if err != nil {
-		return id, err
+	// A group that may have been made needs its name too.
+	if err != nil && !errors.Is(err, store.ErrUnknownOutcome) {
+		return agent.ID{}, err
 	}
-	if err := e.updateAliases(func(a *home.Aliases) error { return a.Add(key.name, id) }); err != nil {
-		return id, fmt.Errorf("made %s, but could not name it: %w", id, err)
+	if failure := e.updateAliases(func(a *home.Aliases) error { return a.Add(key.name, root.ID()) }); failure != nil {
+		return root.ID(), fmt.Errorf("made %s, but could not name it: %w", root.ID(), failure)
 	}
-	return id, nil
+	return root.ID(), err
 }
 
 func (e *env) printCreated(ctx context.Context, id agent.ID, recoveryPath string) error {

@@ -18,6 +18,9 @@ import (
 
 // A mirrorRun applies one group of a file, once or for as long as it is left running.
 type mirrorRun struct {
+	// syncedFirst says that this round removes someone, and that a peer is there to be told.
+	syncedFirst bool
+
 	env     *env
 	replica *kith.Replica
 	mirror  directory.Mirror
@@ -115,7 +118,7 @@ func (r *mirrorRun) prepare(ctx context.Context, to string, candidates []string)
 		r.mirror.Candidates = append(r.mirror.Candidates, id)
 	}
 	r.mirror.BeforeRemoval = func(ctx context.Context) {
-		if !e.syncBeforeRemoval(ctx, r.replica) {
+		if r.syncedFirst = e.syncBeforeRemovals(ctx, r.replica); !r.syncedFirst {
 			e.warnUnsynced("those removed")
 		}
 	}
@@ -127,6 +130,10 @@ func (r *mirrorRun) apply(ctx context.Context, d *directory.Directory, first boo
 	report, err := d.Apply(ctx, r.replica, r.mirror)
 	if err != nil {
 		return report, err
+	}
+	if r.syncedFirst {
+		r.syncedFirst = false
+		r.env.send(ctx, r.env.clientOf(ctx, r.replica), notHeard)
 	}
 	created := r.mirror.To.IsZero()
 	if r.mirror.To = report.Group; created && !r.mirror.DryRun {

@@ -43,6 +43,7 @@ func (e *env) adviceFor(err error) string {
 		advice string
 	}{
 		{kith.ErrUnknownGroup, "the group or document comes first; if it was made elsewhere, sync or import it"},
+		{kith.ErrDeleted, "a manager takes that back with: kith restore DOC"},
 		{kith.ErrLastManager, "add another manager first, or give --force"},
 		{kith.ErrBanned, "a manager lifts a ban with: kith add TARGET AGENT --rights R"},
 		{kith.ErrCannotUndo, "--undo takes ops that the removed agent made; find them with: kith log TARGET"},
@@ -84,5 +85,6 @@ func (e *env) reportError(err error) {
 // isRefusal reports an error that is a plain no: the command was understood,
 // and the rules do not allow it.
 func isRefusal(err error) bool {
-	return errors.Is(err, kith.ErrDenied) || errors.Is(err, kith.ErrBanned) || errors.Is(err, kith.ErrNotMember) || errors.Is(err, kith.ErrBadProof)
+	return errors.Is(err, kith.ErrDenied) || errors.Is(err, kith.ErrBanned) || errors.Is(err, kith.ErrNotMember) || errors.Is(err, kith.ErrBadProof) ||
+		errors.Is(err, kith.ErrDeleted)
 }

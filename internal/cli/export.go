@@ -20,12 +20,13 @@ import (
 
 func newExportCommand(e *env) *cobra.Command {
 	var output, receiverText string
-	var noNames bool
+	var noNames, history bool
 	cmd := &cobra.Command{
 		Use:   "export [TARGET...] -o FILE",
 		Short: "Write ops to a bundle, to sync by file",
 		Long: `Write a bundle: the targets' ops and those of the groups below them, or with no
-target, everything. With --for, it holds only what that agent may pull.
+target, everything. With --for, it holds only what that agent may pull. With a
+target or --for, a document starts from its latest snapshot, unless --history.
 
 A bundle has no secret keys and its content is encrypted, but whoever has it can
 see who is in what. It also suggests your aliases to the receiver, unless you
@@ -55,6 +56,9 @@ give --no-names; with --for, only those of what the agent may read.`,
 				}
 				options = append(options, kith.For(receiver))
 			}
+			if !history && (len(targets) > 0 || !receiver.IsZero()) {
+				options = append(options, kith.FromSnapshots())
+			}
 			names, err := e.namesToSuggest(ctx, r, targets, receiver)
 			if err != nil {
 				return err
@@ -76,6 +80,7 @@ give --no-names; with --for, only those of what the agent may read.`,
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "write to this `file`, or - for standard output")
 	cmd.Flags().StringVar(&receiverText, "for", "", "only what this `agent` may pull")
+	cmd.Flags().BoolVar(&history, "history", false, "include the entries that snapshots cover")
 	cmd.Flags().BoolVar(&noNames, "no-names", false, "keep your aliases out of the bundle")
 	_ = cmd.RegisterFlagCompletionFunc("for", e.completeAgents(-1))
 	return cmd

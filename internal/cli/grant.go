@@ -72,7 +72,7 @@ func (e *env) grantCommand(verb grantVerb, cmd *cobra.Command) *cobra.Command {
 			}
 			grant, _ := b.View().Op(id)
 			told, cautions = e.tell(b.View(), grant), e.grantCautions(b.View(), grant)
-			return nil
+			return b.ShareNames()
 		})
 		if err != nil {
 			return err

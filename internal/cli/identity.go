@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/client"
 	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
@@ -37,7 +38,7 @@ func (f *deviceFlags) addTo(cmd *cobra.Command) {
 
 func newInitCommand(e *env) *cobra.Command {
 	var device deviceFlags
-	var recoveryPath string
+	var recoveryPath, node string
 	cmd := &cobra.Command{
 		Use:   "init NAME",
 		Short: "Make your identity: a person, this device, and a recovery key",
@@ -46,8 +47,9 @@ device manages, and a recovery key for that group.
 
 Others grant rights to you, not to a device, so you can add and remove devices
 without asking them. Keep the recovery key offline: it lets a new device in when
-all the others are lost.`,
+all the others are lost. See 'kith node' for what a home node does.`,
 		Example: `  kith init alice
+  kith init alice --node wss://kith.example.org/sync/z6Mk…
   kith init alice --device laptop --passphrase --recovery-key /media/usb/alice.key`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -60,7 +62,7 @@ all the others are lost.`,
 			}
 			var made identityResult
 			err = h.Exclusive("init", func() error {
-				made, err = e.initPerson(cmd.Context(), h, args[0], device, recoveryPath)
+				made, err = e.initPerson(cmd.Context(), h, args[0], device, recoveryPath, node)
 				return err
 			})
 			if err != nil {
@@ -77,43 +79,71 @@ all the others are lost.`,
 		},
 	}
 	device.addTo(cmd)
+	cmd.Flags().StringVar(&node, "node", "", "make the node at this `address` your home node")
 	cmd.Flags().StringVar(&recoveryPath, "recovery-key", "", "write the recovery key to this `file` instead of into the home")
 	return cmd
 }
 
-func (e *env) initPerson(ctx context.Context, h *home.Home, name string, flags deviceFlags, recoveryPath string) (made identityResult, err error) {
-	if existing, err := h.Key(""); err == nil {
-		return made, hint.With(fmt.Errorf("%s already has an identity, with the key %s", h.Dir(), existing.Name),
+func (e *env) initPerson(ctx context.Context, h *home.Home, name string, flags deviceFlags, recoveryPath, node string) (made identityResult, err error) {
+	if name, err = home.CleanName(name); err != nil {
+		return made, err
+	}
+	if node != "" {
+		if _, err := client.DeviceAt(node, transports...); err != nil {
+			return made, err
+		}
+	}
+	device, root, err := e.firstKeys(ctx, h, name, flags, recoveryPath)
+	if err != nil {
+		return made, err
+	}
+	c, err := e.openAs(ctx, device)
+	if err != nil {
+		return made, err
+	}
+	key := recoveryKey{recoveryPath, name, recoversPerson, device.passphrase}
+	if err := e.createRecoverable(ctx, c, root, key, func() error { return c.Found(ctx, root, node) }); err != nil {
+		return made, err
+	}
+	if err := e.adopt(device, name, flags.label); err != nil {
+		return made, err
+	}
+	if node != "" {
+		if _, err := e.setNode(ctx, c, node); err != nil {
+			return made, err
+		}
+	}
+	return identityResult{root.ID(), device.key.ID(), name, recoveryPath}, e.dropPendingDevice()
+}
+
+// firstKeys returns a new person's device key and root key, or those of an init that was interrupted.
+func (e *env) firstKeys(ctx context.Context, h *home.Home, name string, flags deviceFlags, recoveryPath string) (*newDevice, *agent.Key, error) {
+	existing, err := h.Key("")
+	if err != nil && !errors.Is(err, home.ErrNoKey) {
+		return nil, nil, err
+	}
+	pending, _ := home.ReadKeyFile(h.Path(pendingKeyName))
+	kept, _ := home.ReadKeyFile(recoveryPath)
+	if pending != nil && kept != nil && pending.Name == kept.ID.String() && (existing == nil || existing.ID == pending.ID) {
+		device, err := e.pendingDevice(ctx)
+		if err != nil {
+			return nil, nil, err
+		}
+		root, err := kept.Unlock(device.passphrase)
+		return device, root, err
+	}
+	if existing != nil {
+		return nil, nil, hint.With(fmt.Errorf("%s already has an identity, with the key %s", h.Dir(), existing.Name),
 			"Kith never overwrites a key; for a second identity, use --home or 'kith key generate'")
-	} else if !errors.Is(err, home.ErrNoKey) {
-		return made, err
 	}
-	if name, err = e.freeName(name); err != nil {
-		return made, err
+	for _, name := range []string{name, name + "/" + flags.label} {
+		if _, err := e.freeName(name); err != nil {
+			return nil, nil, err
+		}
 	}
-	keyName, err := e.freeName(name + "/" + flags.label)
-	if err != nil {
-		return made, err
-	}
-	passphrase, err := e.newPassphrase(ctx, flags.passphrase)
-	if err != nil {
-		return made, err
-	}
-	root, device := agent.Generate(), agent.Generate()
-	r, err := e.openReplica(ctx, device)
-	if err != nil {
-		return made, err
-	}
-	if err := e.createRecoverable(ctx, r, root, recoveryKey{recoveryPath, name, recoversPerson, passphrase}); err != nil {
-		return made, err
-	}
-	if err := h.AddKey(keyName, device, passphrase); err != nil {
-		return made, err
-	}
-	if err := e.updateAliases(func(a *home.Aliases) error { return a.Add(name, root.ID()) }); err != nil {
-		return made, err
-	}
-	return identityResult{root.ID(), device.ID(), name, recoveryPath}, e.adoptIdentity(keyName, device.ID(), root.ID())
+	root := agent.Generate()
+	device, err := e.deviceFor(ctx, root.ID(), flags.passphrase)
+	return device, root, err
 }
 
 // freeName checks that a name can be given to something new.

@@ -86,7 +86,7 @@ func (e *env) importBundle(ctx context.Context, path string, takeNames bool) (re
 			return result, err
 		}
 	}
-	e.learnDocumentNames(ctx)
+	e.learnNames(ctx)
 	after, err := takeStock(ctx, r)
 	if err != nil {
 		return result, err

@@ -6,17 +6,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/client"
+	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
-	"github.com/kith/kith/sync"
-	"github.com/kith/kith/sync/p2p"
+	"github.com/kith/kith/internal/words"
 )
 
 type joining struct {
@@ -24,6 +24,7 @@ type joining struct {
 	device  deviceFlags
 	addrs   []string
 	offline bool
+	message string
 
 	link kith.Link
 }
@@ -38,7 +39,10 @@ are then remembered. You can read its history at once. Give - to read the link
 from standard input, which keeps it out of your shell's history.
 
 A document that is open to anyone needs no link, only its id. A link from 'kith
-device link' makes this home another device of that person, and needs no init.`,
+device link' makes this home another device of that person, and needs no init.
+
+With a link that needs approval this leaves a request, and a later 'kith sync'
+brings the answer.`,
 		Example: `  kith join kith-link:1:hlgh…
   kith join did:key:z6Mk… --peer /dns/kith.example.org/tcp/4740/p2p/12D3KooW…
   kith join - --device phone`,
@@ -47,6 +51,7 @@ device link' makes this home another device of that person, and needs no init.`,
 	}
 	cmd.Flags().StringArrayVar(&j.addrs, "peer", nil, "sync at this `address`, not at the link's")
 	cmd.Flags().BoolVar(&j.offline, "offline", false, "use the ops that are here, and sync with nobody")
+	cmd.Flags().StringVarP(&j.message, "message", "m", "", "with a link that needs approval, say this `text` to those who decide")
 	j.device.addTo(cmd)
 	return cmd
 }
@@ -56,17 +61,20 @@ func (j *joining) run(ctx context.Context, text string) (err error) {
 		return err
 	}
 	if !j.link.Device {
-		r, err := j.replica(ctx)
+		c, err := j.client(ctx)
 		if err != nil {
 			return err
 		}
-		return j.join(ctx, r, func() error { return nil })
+		if j.link.NeedsApproval {
+			return j.ask(ctx, c)
+		}
+		return j.join(ctx, c, func() error { return nil })
 	}
 	h, err := j.home()
 	if err != nil {
 		return err
 	}
-	return h.Exclusive("init", func() error { return j.joinAsDevice(ctx, h) })
+	return h.Exclusive("init", func() error { return j.joinAsDevice(ctx) })
 }
 
 func (j *joining) readLink(ctx context.Context, text string) (kith.Link, error) {
@@ -85,15 +93,15 @@ func (j *joining) readLink(ctx context.Context, text string) (kith.Link, error) 
 	return kith.OpenLink(target), err
 }
 
-// joinAsDevice saves the new key only once the link has let it in, so that a
+// joinAsDevice adopts the new key only once the link has let it in, so that a
 // closed link leaves the home free for another.
-func (j *joining) joinAsDevice(ctx context.Context, h *home.Home) error {
+func (j *joining) joinAsDevice(ctx context.Context) error {
 	if person, _, err := j.identity(); err == nil && person == j.link.Target {
-		r, err := j.replica(ctx)
+		c, err := j.client(ctx)
 		if err != nil {
 			return err
 		}
-		return j.join(ctx, r, func() error { return nil })
+		return j.join(ctx, c, j.dropPendingDevice)
 	} else if err == nil {
 		return hint.With(fmt.Errorf("this link adds a device to a person, and this home already acts for %s", j.name(person)),
 			"use an empty home: kith --home DIR join LINK")
@@ -104,49 +112,31 @@ func (j *joining) joinAsDevice(ctx context.Context, h *home.Home) error {
 	if err != nil {
 		person = "me"
 	}
-	keyName, err := j.freeName(person + "/" + j.device.label)
+	if _, err := home.CleanName(person + "/" + j.device.label); err != nil {
+		return err
+	}
+	device, err := j.deviceFor(ctx, j.link.Target, j.device.passphrase)
 	if err != nil {
 		return err
 	}
-	passphrase, err := j.newPassphrase(ctx, j.device.passphrase)
+	c, err := j.openAs(ctx, device)
 	if err != nil {
 		return err
 	}
-	key := agent.Generate()
-	r, err := j.openReplica(ctx, key, kith.WithPerson(j.link.Target))
-	if err != nil {
-		return err
-	}
-	return j.join(ctx, r, func() error {
-		if err := h.AddKey(keyName, key, passphrase); err != nil {
+	return j.join(ctx, c, func() error {
+		if err := j.adopt(device, person, j.device.label); err != nil {
 			return err
 		}
-		j.unlocked, j.keyName, j.book = key, keyName, nil
-		if err := j.adoptIdentity(keyName, key.ID(), j.link.Target); err != nil {
-			return err
-		}
-		if _, err := j.freeName(person); err != nil {
-			return nil // The name is taken, and the person goes without.
-		}
-		return j.updateAliases(func(a *home.Aliases) error { return a.Add(person, j.link.Target) })
+		return j.dropPendingDevice()
 	})
 }
 
-// join calls settleIn once it has joined, before anyone else hears of that.
-func (j *joining) join(ctx context.Context, r *kith.Replica, settleIn func() error) error {
-	peers, err := j.peers(ctx, r)
-	if err != nil {
-		return err
-	}
-	var options []sync.Option
-	if j.link.Key.ID() != agent.Anyone().ID() {
-		options = append(options, sync.As(j.link.Key))
-	}
-	reached := j.tellPeers(ctx, r, peers, "going on with the ops that are here", options...)
-	rights, err := r.Join(ctx, j.link)
-	if errors.Is(err, kith.ErrUnknownGroup) {
-		return j.explainUnknown(reached)
-	} else if err != nil {
+func (j *joining) via() client.Via { return client.Via{Addrs: j.addrs, Offline: j.offline} }
+
+// join calls settleIn once it has joined.
+func (j *joining) join(ctx context.Context, c *client.Client, settleIn func() error) error {
+	joined, err := c.JoinBy(ctx, j.link, j.via())
+	if err := j.explain(ctx, joined, err); err != nil {
 		return err
 	}
 	if err := settleIn(); err != nil {
@@ -158,60 +148,46 @@ func (j *joining) join(ctx context.Context, r *kith.Replica, settleIn func() err
 	}); err != nil {
 		return err
 	}
-	if err := j.remember(ctx, r, peers); err != nil {
-		return err
-	}
-	told := j.tellPeers(ctx, r, peers, "it does not know yet that you joined")
-	j.learnDocumentNames(ctx)
-	return j.report(r, rights, told)
+	told := j.warnOfFailures(ctx, joined.After, "it does not know yet that you joined")
+	j.sendNames(ctx, c, joined.After)
+	return j.report(c.Replica(), joined.Rights, told)
 }
 
-// remember lets only the user change where a known peer is. A link could point
-// it at a dead address, and this device would hear of no more removals.
-func (j *joining) remember(ctx context.Context, r *kith.Replica, peers []p2p.Peer) error {
-	known, err := p2p.Remembered(ctx, r)
+func (j *joining) ask(ctx context.Context, c *client.Client) error {
+	names, err := c.Replica().Names(ctx, c.ID())
 	if err != nil {
 		return err
 	}
-	for _, peer := range peers {
-		isSame := func(other p2p.Peer) bool { return deviceAt(other.Addr) == deviceAt(peer.Addr) }
-		if i := slices.IndexFunc(known, isSame); i >= 0 && len(j.addrs) == 0 {
-			peer.Addr = known[i].Addr
-		}
-		if err := p2p.Remember(ctx, r, peer); err != nil {
-			return err
-		}
+	asking, err := c.AskBy(ctx, j.link, cmp.Or(names[0].Text, j.alias(c.ID())), j.message, j.via())
+	if err := j.explain(ctx, asking, err); err != nil {
+		return err
 	}
-	return nil
+	result := struct {
+		kith.Asked
+		Synced bool `json:"synced"`
+	}{asking.Asked, j.warnOfFailures(ctx, asking.After, "it does not have your request yet")}
+	j.learnNames(ctx)
+	return j.print(result, func(w io.Writer) { j.prose(w, 0, words.Asked(asking.Asked)) })
 }
 
-func (j *joining) peers(ctx context.Context, r *kith.Replica) ([]p2p.Peer, error) {
-	if j.offline {
-		return nil, nil
-	}
-	addrs := j.addrs
-	if len(addrs) == 0 {
-		addrs = j.link.Peers
-	}
-	peers, err := peersGivenOrRemembered(ctx, r, addrs)
-	for i := range peers {
-		if j.link.Key.ID() == agent.Anyone().ID() && !slices.Contains(peers[i].Want, j.link.Target) {
-			peers[i].Want = append(peers[i].Want, j.link.Target)
-		}
-	}
-	return peers, err
-}
-
-func (j *joining) explainUnknown(reached bool) error {
+// explain puts the failure of a step in terms of commands.
+func (j *joining) explain(ctx context.Context, step client.Joining, err error) error {
+	j.warnOfFailures(ctx, step.Before, "going on with the ops that are here")
 	name := cmp.Or(safetext.Line(j.link.Name), j.name(j.link.Target))
-	if reached && j.link.Key.ID() == agent.Anyone().ID() {
+	if err == nil || errors.Is(err, client.ErrBadAddress) || j.inspect(ctx, func(view *graph.View) error { return requireGroup(view, j.link.Target) }) == nil {
+		return err
+	}
+	switch {
+	case errors.Is(err, kith.ErrDenied):
 		return hint.With(fmt.Errorf("%w: no peer has %s open to anyone", kith.ErrDenied, name), "check the id and --peer, or ask a member for a link")
-	} else if reached {
+	case errors.Is(err, kith.ErrLinkClosed):
 		return hint.With(fmt.Errorf("%w, or has not reached its peers: none gave out %s", kith.ErrLinkClosed, name),
 			"ask the inviter to run 'kith sync', or for a new link")
+	case errors.Is(err, client.ErrNotReached):
+		return hint.With(fmt.Errorf("the ops of %s are not here, and no peer was reached", name),
+			"give --peer ADDRESS, or first import a bundle from the inviter")
 	}
-	return hint.With(fmt.Errorf("the ops of %s are not here, and no peer was reached", name),
-		"give --peer ADDRESS, or first import a bundle from the inviter")
+	return err
 }
 
 func (j *joining) report(r *kith.Replica, rights kith.Rights, told bool) error {

@@ -33,6 +33,7 @@ each after all that it builds on. The times are those that the authors claimed.`
 	cmd.Flags().StringVar(&authorText, "author", "", "only the ops of this `agent`, or of its devices")
 	_ = cmd.RegisterFlagCompletionFunc("author", e.completeAgents(-1))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		e.learnNames(cmd.Context())
 		target, err := e.resolve(cmd.Context(), args[0])
 		if err != nil {
 			return err

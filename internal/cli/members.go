@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"io"
 	"slices"
 	"strings"
@@ -16,6 +17,8 @@ import (
 // A holding is one line of a list of members, or of what an agent reaches.
 type holding struct {
 	named
+	// DisplayName is what it calls itself, which proves nothing.
+	DisplayName string `json:"display_name,omitempty"`
 	// Kind is "group", "document", or "key" for an agent with no history here.
 	Kind string `json:"kind"`
 	// Rights is what was granted, and Accepted what consent leaves of it.
@@ -43,6 +46,7 @@ shows limits, and where a member has accepted less.`,
 	cmd.Flags().BoolVar(&all, "all", false, "include members of members")
 	cmd.Flags().BoolVar(&former, "former", false, "include those who were removed or banned, or whose grants expired")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		e.learnNames(cmd.Context())
 		target, err := e.resolve(cmd.Context(), args[0])
 		if err != nil {
 			return err
@@ -52,12 +56,27 @@ shows limits, and where a member has accepted less.`,
 			list = e.membersOf(view, q, target, all, former)
 			return requireGroup(view, target)
 		})
+		if err == nil && e.json {
+			err = e.addDisplayNames(cmd.Context(), list)
+		}
 		if err != nil {
 			return err
 		}
 		return e.print(map[string]any{"target": e.named(target), "members": list}, func(w io.Writer) { writeHoldings(w, "MEMBER", list) })
 	}
 	return cmd
+}
+
+func (e *env) addDisplayNames(ctx context.Context, list []holding) error {
+	ids := make([]kith.ID, len(list))
+	for i, h := range list {
+		ids[i] = h.ID
+	}
+	names, err := e.opened.Names(ctx, ids...)
+	for i := 0; i < len(list) && err == nil; i++ {
+		list[i].DisplayName = names[i].Text
+	}
+	return err
 }
 
 func kindOf(view *graph.View, id kith.ID) string {
@@ -71,6 +90,9 @@ func (e *env) membersOf(view *graph.View, q graph.Query, target kith.ID, all, fo
 	list := []holding{}
 	direct := map[kith.ID]int{}
 	for _, member := range view.Roster(target, q) {
+		if linknote.IsDeskGroup(view, member.Agent) && member.Granted == kith.None {
+			continue
+		}
 		h := holding{named: e.named(member.Agent), Kind: kindOf(view, member.Agent), Rights: member.Granted, Accepted: member.Granted & member.Consent, Direct: true}
 		scoped := false
 		for _, grant := range member.Grants {
@@ -130,8 +152,8 @@ func (e *env) grantNotes(view *graph.View, grant graph.OpInfo, oneOfSeveral bool
 		note = strings.TrimSpace("invitation link made by " + t.Author(grant) + " " + note)
 	} else if grant.Action == authop.Delegate {
 		note = strings.TrimSpace("delegated by " + t.Author(grant) + " " + note)
-	} else if t.ByLink(grant) && e.alias(grant.Subject) == "" {
-		// The time may be all that tells one unnamed device from another.
+	} else if t.ByLink(grant) && (e.alias(grant.Subject) == "" || kindOf(view, grant.Subject) == "key") {
+		// The time may be all that tells one device from another.
 		note = strings.TrimSpace("joined by a link on " + t.Time(grant.Time) + " " + note)
 	}
 	switch {
@@ -173,7 +195,7 @@ func newReachCommand(e *env) *cobra.Command {
 	}
 	asOf := e.asOfFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		e.learnDocumentNames(cmd.Context()) // A node that serves this home may have brought some.
+		e.learnNames(cmd.Context()) // A node that serves this home may have brought some.
 		// What the device reaches includes what its person does.
 		var holder, person kith.ID
 		if len(args) == 0 {
@@ -191,6 +213,9 @@ func newReachCommand(e *env) *cobra.Command {
 				accepted[access.Target] = access.Rights
 			}
 			for _, access := range view.Reach(holder, granted(q)) {
+				if linknote.IsDeskGroup(view, access.Target) {
+					continue
+				}
 				own, _ := view.Member(access.Target, holder, q)
 				persons, _ := view.Member(access.Target, person, q)
 				list = append(list, holding{

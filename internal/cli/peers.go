@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/client"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
-	"github.com/kith/kith/sync/p2p"
 )
 
 type peerEntry struct {
@@ -56,14 +56,14 @@ func newPeersCommand(e *env) *cobra.Command {
 }
 
 func (e *env) rememberedPeers(ctx context.Context) ([]peerEntry, error) {
-	replica, err := e.reader(ctx)
+	c, err := e.readingClient(ctx)
 	if err != nil {
 		return nil, err
 	}
-	peers, err := p2p.Remembered(ctx, replica)
+	peers, err := c.Peers(ctx)
 	entries := make([]peerEntry, len(peers))
 	for i, p := range peers {
-		entries[i] = peerEntry{e.peerName(ctx, deviceAt(p.Addr)), p.Addr, p.Want}
+		entries[i] = peerEntry{e.peerName(ctx, p.Device), p.Addr, p.Want}
 	}
 	return entries, err
 }
@@ -73,8 +73,12 @@ func (e *env) forgetPeer(ctx context.Context, text string) error {
 	if err != nil {
 		return err
 	}
-	id := deviceAt(text)
-	if id.IsZero() {
+	c, err := e.readingClient(ctx)
+	if err != nil {
+		return err
+	}
+	id, err := client.DeviceAt(text, transports...)
+	if err != nil {
 		// Text that names nobody matches no peer, which is the error to give.
 		id, _ = e.resolve(ctx, text)
 	}
@@ -84,12 +88,8 @@ func (e *env) forgetPeer(ctx context.Context, text string) error {
 	if len(peers) == 0 {
 		return hint.With(fmt.Errorf("%.120q is not a remembered peer", text), "list them with: kith peers")
 	}
-	replica, err := e.reader(ctx)
-	if err != nil {
-		return err
-	}
 	for _, p := range peers {
-		if err := p2p.Forget(ctx, replica, p.Peer.ID); err != nil {
+		if err := c.ForgetPeer(ctx, p.Peer.ID); err != nil {
 			return err
 		}
 	}

@@ -9,15 +9,17 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/client"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/hint"
 )
 
 type removalFlags struct {
-	keep, recoveryPath                            string
-	undo                                          []string
-	ban, cascade, contest, force, dryRun, offline bool
+	keep, recoveryPath                                        string
+	undo                                                      []string
+	ban, cascade, closeLinks, contest, force, dryRun, offline bool
 }
 
 func (f *removalFlags) addTo(cmd *cobra.Command) {
@@ -27,22 +29,23 @@ func (f *removalFlags) addTo(cmd *cobra.Command) {
 	flags.BoolVar(&f.cascade, "cascade", false, "also remove those that it added, and so on down")
 	flags.BoolVar(&f.force, "force", false, "go ahead even if no manager would be left")
 	flags.BoolVar(&f.dryRun, "dry-run", false, "show who would lose what, and change nothing")
-	flags.BoolVar(&f.offline, "offline", false, "do not sync with remembered peers first")
+	flags.BoolVar(&f.offline, "offline", false, "do not sync with remembered peers, before or after")
+	flags.BoolVar(&f.closeLinks, "close-links", false, "also close the links that it came by")
 	flags.StringVar(&f.recoveryPath, "recovery-key", "", "sign with the target's recovery key in this `file`, so that it cannot be contested")
 	_ = cmd.RegisterFlagCompletionFunc("keep", completeRights)
 }
 
-func (e *env) removalOptions(ctx context.Context, f *removalFlags) ([]kith.RemoveOption, error) {
+func (f *removalFlags) options(view *graph.View) ([]kith.RemoveOption, error) {
 	keep, err := capability.ParseRights(f.keep)
 	if err != nil {
 		return nil, err
 	}
-	undo, err := e.resolveOps(ctx, f.undo)
+	undo, err := findOps(view, f.undo)
 	options := []kith.RemoveOption{kith.Keep(keep), kith.Undo(undo...)}
 	for _, flag := range []struct {
 		set    bool
 		option kith.RemoveOption
-	}{{f.ban, kith.Ban()}, {f.cascade, kith.Cascade()}, {f.contest, kith.Contest()}, {f.force, kith.Force()}} {
+	}{{f.ban, kith.Ban()}, {f.cascade, kith.Cascade()}, {f.closeLinks, kith.CloseLinks()}, {f.contest, kith.Contest()}, {f.force, kith.Force()}} {
 		if flag.set {
 			options = append(options, flag.option)
 		}
@@ -56,10 +59,11 @@ func newRemoveCommand(e *env) *cobra.Command {
 		Use:   "remove TARGET AGENT",
 		Short: "Take away a member's rights, or some of them",
 		Long: `Cut all of a group's own grants to an agent, and report who loses what and any
-route that the agent still has.
+way in that the agent still has.
 
 The agent's work stays if this replica has seen it, and is void if not. So this
-first syncs with remembered peers. 'kith vouch' brings void work back.`,
+first syncs with remembered peers, and then sends them the removal. 'kith vouch'
+brings void work back.`,
 		Example: `  kith remove team bob --dry-run
   kith remove team bob --keep read
   kith remove team mallory --ban --cascade --undo 3fa9c2
@@ -155,25 +159,24 @@ it. A manager can revoke any grant, and anyone can revoke their own delegate.`,
 var errDryRun = errors.New("dry run")
 
 func (e *env) runRemoval(ctx context.Context, f *removalFlags, target, subject kith.ID, cut func(*kith.Batch, []kith.RemoveOption) (kith.Removal, error)) error {
-	r, err := e.replica(ctx)
+	c, err := e.client(ctx)
 	if err != nil {
 		return err
 	}
-	signer := r.Signer()
+	var root *agent.Key
 	if f.recoveryPath != "" {
-		if signer, err = e.recoveryKeyOf(ctx, f.recoveryPath, target); err != nil {
+		if root, err = e.recoveryKeyOf(ctx, f.recoveryPath, target); err != nil {
 			return err
 		}
 	}
-	synced := !f.dryRun && !f.offline && e.syncBeforeRemoval(ctx, r)
-	options, err := e.removalOptions(ctx, f)
-	if err != nil {
-		return err
-	}
 	var report removalReport
-	err = r.Batch(ctx, func(b *kith.Batch) error {
-		if f.recoveryPath != "" {
-			b = b.As(signer)
+	x, err := c.Cut(ctx, client.Via{Offline: f.dryRun || f.offline}, func(b *kith.Batch) error {
+		options, err := f.options(b.View())
+		if err != nil {
+			return err
+		}
+		if root != nil {
+			b = b.As(root)
 		}
 		removal, err := cut(b, options)
 		if err != nil {
@@ -184,22 +187,16 @@ func (e *env) runRemoval(ctx context.Context, f *removalFlags, target, subject k
 		}
 		return nil
 	})
-	if err != nil && !errors.Is(err, errDryRun) {
+	if report.Synced = e.noteSyncedFirst(ctx, x.Before); err != nil && !errors.Is(err, errDryRun) {
 		return err
 	}
-	if report.DryRun, report.Synced = f.dryRun, synced; f.dryRun {
+	report.Sent, report.LeftOpen = e.noteSent(ctx, c, x.After, report.Op), stillOpen(ctx, c, report.LeftOpen)
+	if report.DryRun = f.dryRun; f.dryRun {
 		report.Op = kith.OpID{}
 	}
 	err = e.answer(report.Stands, report, func(w io.Writer) { e.writeRemoval(w, report) })
-	if !synced && !f.dryRun && report.losesAuthorship() {
+	if !report.Synced && !f.dryRun && report.losesAuthorship() {
 		e.warnUnsynced(e.name(subject))
 	}
-	if synced && report.Stands {
-		e.note("Your peers have not heard of it yet. Tell them with: kith sync")
-	}
 	return err
-}
-
-func (e *env) warnUnsynced(who string) {
-	e.note("No peer was asked first, so any work by %s that has not reached this replica will be void. If some arrives, 'kith status' shows how to bring it back.", who)
 }

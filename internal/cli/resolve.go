@@ -170,23 +170,45 @@ func (e *env) resolveAll(ctx context.Context, texts ...string) ([]agent.ID, erro
 
 // resolveOp finds the op whose id starts with the given digits.
 func (e *env) resolveOp(ctx context.Context, text string) (kith.OpID, error) {
+	ids, err := e.resolveOps(ctx, []string{text})
+	if err != nil {
+		return kith.OpID{}, err
+	}
+	return ids[0], nil
+}
+
+func (e *env) resolveOps(ctx context.Context, texts []string) (ids []kith.OpID, err error) {
+	err = e.inspect(ctx, func(view *graph.View) error {
+		ids, err = findOps(view, texts)
+		return err
+	})
+	return ids, err
+}
+
+func findOps(view *graph.View, texts []string) ([]kith.OpID, error) {
+	ids := make([]kith.OpID, len(texts))
+	for i, text := range texts {
+		var err error
+		if ids[i], err = findOp(view, text); err != nil {
+			return nil, err
+		}
+	}
+	return ids, nil
+}
+
+func findOp(view *graph.View, text string) (kith.OpID, error) {
 	prefix := strings.ToLower(strings.TrimSpace(text))
 	if !isOpPrefix(prefix) {
 		return kith.OpID{}, hint.With(fmt.Errorf("%.80q is not an op id", text),
 			"give at least %d of the hexadecimal digits that 'kith log TARGET' shows", minOpPrefix)
 	}
 	var matches []kith.OpID
-	err := e.inspect(ctx, func(view *graph.View) error {
-		for index := range view.Len() {
-			if id := view.IDAt(index); strings.HasPrefix(id.String(), prefix) {
-				matches = append(matches, id)
-			}
+	for index := range view.Len() {
+		if id := view.IDAt(index); !id.IsZero() && strings.HasPrefix(id.String(), prefix) {
+			matches = append(matches, id)
 		}
-		return nil
-	})
+	}
 	switch {
-	case err != nil:
-		return kith.OpID{}, err
 	case len(matches) == 0:
 		return kith.OpID{}, hint.With(fmt.Errorf("no op here starts with %s", prefix), "list them with: kith log TARGET")
 	case len(matches) > 1:
@@ -198,17 +220,6 @@ func (e *env) resolveOp(ctx context.Context, text string) (kith.OpID, error) {
 
 func isOpPrefix(text string) bool {
 	return len(text) >= minOpPrefix && len(text) <= 2*len(kith.OpID{}) && strings.Trim(strings.ToLower(text), "0123456789abcdef") == ""
-}
-
-func (e *env) resolveOps(ctx context.Context, texts []string) ([]kith.OpID, error) {
-	ids := make([]kith.OpID, len(texts))
-	for i, text := range texts {
-		var err error
-		if ids[i], err = e.resolveOp(ctx, text); err != nil {
-			return nil, err
-		}
-	}
-	return ids, nil
 }
 
 // knownAgents lists the agents that a prefix may mean: all, or a person's own members.

@@ -40,20 +40,22 @@ const toolsHeading = "Tools:"
 // commands is the whole command line, under the headings of its help.
 func commands() []commandGroup {
 	return []commandGroup{
-		{"Get started:", []builder{newInitCommand, newCreateCommand, newDemoCommand}},
-		{"Names and keys:", []builder{newAliasCommand, newCardCommand, newDeviceCommand, newKeyCommand, newRecoverCommand, newWhoamiCommand}},
+		{"Get started:", []builder{newInitCommand, newCreateCommand, newListCommand, newDemoCommand}},
+		{"Names and keys:", []builder{newAliasCommand, newCardCommand, newDeviceCommand, newKeyCommand, newRecoverCommand, newRenameCommand, newWhoamiCommand}},
 		{"Change who may do what:", []builder{newAddCommand, newApplyCommand, newDelegateCommand, newRemoveCommand, newRevokeCommand, newVouchCommand}},
 		{"Invite, join and leave:", []builder{
-			newAcceptCommand, newBanCommand, newDemoteCommand, newInviteCommand, newJoinCommand,
-			newLeaveCommand, newLimitCommand, newPromoteCommand, newRosterCommand, newUnbanCommand,
+			newAcceptCommand, newApproveCommand, newBanCommand, newDeclineCommand, newDemoteCommand, newInviteCommand, newJoinCommand,
+			newLeaveCommand, newLimitCommand, newPromoteCommand, newRequestsCommand, newRosterCommand, newUnbanCommand,
 		}},
 		{"Ask and inspect:", []builder{
 			newCheckCommand, newGraphCommand, newLogCommand, newMembersCommand, newReachCommand,
 			newReportCommand, newStatusCommand, newUICommand, newWhyCommand,
 		}},
-		{"Content:", []builder{newReadCommand, newRotateCommand, newWriteCommand}},
+		{"Content:", []builder{
+			newDeleteCommand, newForgetCommand, newPruneCommand, newReadCommand, newRestoreCommand, newRotateCommand, newSnapshotCommand, newWriteCommand,
+		}},
 		{"Sync and share:", []builder{
-			newExportCommand, newImportCommand, newPeersCommand, newProveCommand, newServeCommand, newSyncCommand, newVerifyCommand,
+			newExportCommand, newImportCommand, newNodeCommand, newPeersCommand, newProveCommand, newServeCommand, newSyncCommand, newVerifyCommand,
 		}},
 		{toolsHeading, []builder{
 			newAPICommand, newDirectoryCommand, newFsckCommand, newGitCommand, newSalvageCommand, newScenarioCommand, newVersionCommand,

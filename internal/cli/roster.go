@@ -40,6 +40,7 @@ An invited member already holds its rights; it has just not answered.`,
 		Example:           "  kith roster chat\n  kith roster chat --all",
 		ValidArgsFunction: e.completeAgents(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			e.learnNames(cmd.Context())
 			target, err := e.resolve(cmd.Context(), args[0])
 			if err != nil {
 				return err

@@ -65,7 +65,7 @@ members who are back by accident, work that turned void or was refused, what
 removals have left open, requests to join, and grants that are about to end.`,
 		Example: "  kith status\n  kith status --dismiss\n  kith status --all --json",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			e.learnDocumentNames(cmd.Context()) // A node that serves this home may have brought some.
+			e.learnNames(cmd.Context()) // A node that serves this home may have brought some.
 			status, err := e.gatherStatus(cmd.Context())
 			if err != nil {
 				return err

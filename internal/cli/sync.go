@@ -10,20 +10,13 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
 
-	"github.com/kith/kith"
-	"github.com/kith/kith/agent"
+	"github.com/kith/kith/client"
 	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/words"
 	"github.com/kith/kith/sync"
 	"github.com/kith/kith/sync/p2p"
-)
-
-const (
-	// A removal waits this long for each message of a peer, and for a connection.
-	removalPatience = 5 * time.Second
-	syncsAtOnce     = 8
+	"github.com/kith/kith/sync/ws"
 )
 
 type syncResult struct {
@@ -39,141 +32,122 @@ type peerResult struct {
 	err   error
 }
 
+type syncFlags struct {
+	want, history    []string
+	noRemember, full bool
+}
+
 func newSyncCommand(e *env) *cobra.Command {
-	var want []string
-	var noRemember, full bool
+	var f syncFlags
 	var timeout time.Duration
 	cmd := &cobra.Command{
-		Use:   "sync [MULTIADDR]",
+		Use:   "sync [ADDRESS]",
 		Short: "Exchange ops with a peer, both ways",
 		Long: `Send a peer all that it may pull and lacks, and fetch the same from it. The
 address is one that its 'kith serve' prints. It is remembered, and with no
-address every remembered peer is synced.`,
+address every remembered peer is synced.
+
+A document that is new here starts from its latest snapshot.`,
 		Example: `  kith sync /dns/kith.example.org/tcp/4740/p2p/12D3KooW…
+  kith sync wss://kith.example.org/sync/z6Mk…
   kith sync
   kith sync --want did:key:z6Mk…`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			ctx := cmd.Context()
-			replica, err := e.replica(ctx)
-			if err != nil {
-				return err
-			}
-			peers, err := e.peersToSync(ctx, replica, args, want)
-			if err != nil {
-				return err
-			}
-			var options []sync.Option
-			if full {
-				options = append(options, sync.Full())
-			}
-			tellNews := e.watchSync(ctx, replica)
-			result, err := e.syncPeers(ctx, replica, peers, max(timeout, 0), options...)
-			if err != nil {
-				return err
-			}
-			for i, peer := range peers {
-				if reached(result.Peers[i].err) && !noRemember {
-					if err := p2p.Remember(ctx, replica, peer); err != nil {
-						return err
-					}
-				}
-			}
-			e.learnDocumentNames(ctx)
-			err = e.printSync(result)
-			tellNews(result)
-			return err
+			e.patience = max(timeout, 0)
+			return e.sync(cmd.Context(), client.Via{Addrs: args}, f)
 		},
 	}
-	cmd.Flags().StringArrayVar(&want, "want", nil, "also ask, now and later, for this `target` that anyone may pull")
-	cmd.Flags().BoolVar(&noRemember, "no-remember", false, "do not remember the peer")
-	cmd.Flags().BoolVar(&full, "full", false, "compare everything, ignoring what earlier syncs showed the peer to hold")
+	cmd.Flags().StringArrayVar(&f.want, "want", nil, "also ask, now and later, for this `target` that anyone may pull")
+	cmd.Flags().StringArrayVar(&f.history, "history", nil, "also fetch, now and later, what the snapshots of this `document` cover")
+	cmd.Flags().BoolVar(&f.noRemember, "no-remember", false, "do not remember the peer")
+	cmd.Flags().BoolVar(&f.full, "full", false, "compare everything, ignoring what earlier syncs showed the peer to hold")
 	cmd.Flags().DurationVar(&timeout, "timeout", time.Minute, "give up on a peer that takes this long over one message")
 	return cmd
 }
 
-// reached reports whether an exchange got as far as the peer's verdict on it.
-func reached(err error) bool {
-	return err == nil || errors.Is(err, sync.ErrRefused) || errors.Is(err, sync.ErrQuota)
-}
-
-func (e *env) peersToSync(ctx context.Context, replica *kith.Replica, args, want []string) ([]p2p.Peer, error) {
-	wanted, err := e.resolveAll(ctx, want...)
+func (e *env) sync(ctx context.Context, via client.Via, f syncFlags) error {
+	c, err := e.client(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	peers, err := p2p.Remembered(ctx, replica)
+	wanted, err := e.resolveAll(ctx, f.want...)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if len(args) == 1 {
-		device, err := p2p.Device(args[0])
+	for _, text := range f.history {
+		r, doc, err := e.openDocument(ctx, text)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		chosen := p2p.Peer{Addr: args[0]}
-		if i := slices.IndexFunc(peers, func(p p2p.Peer) bool { return deviceAt(p.Addr) == device }); i >= 0 {
-			chosen.Want = peers[i].Want
+		if err := r.AskForHistory(ctx, doc); err != nil {
+			return err
 		}
-		peers = []p2p.Peer{chosen}
 	}
-	if len(peers) == 0 {
-		return nil, hint.With(errors.New("no peer is remembered yet"), "run 'kith serve' on the other machine, and here: kith sync ADDRESS")
-	}
-	for i := range peers {
-		peers[i].Want = append(peers[i].Want, wanted...)
-	}
-	return peers, nil
-}
-
-// deviceAt returns the device at an address, or nobody if the address is bad.
-func deviceAt(addr string) agent.ID {
-	device, _ := p2p.Device(addr)
-	return device
-}
-
-// syncPeers syncs with each peer once. A peer's failure is in its own result.
-func (e *env) syncPeers(ctx context.Context, replica *kith.Replica, peers []p2p.Peer, timeout time.Duration, options ...sync.Option) (syncResult, error) {
-	node, err := p2p.New(ctx, replica, p2p.Config{Sync: sync.Config{Timeout: timeout}})
-	if err != nil {
-		return syncResult{}, err
-	}
-	e.onClose(node.Close)
 	progress := e.progress("Syncing")
-	defer progress.stop()
-	show := sync.Progress(func(sync.Stats) {
-		totals := node.Syncer().Totals()
-		progress.set(totals.OpsSent+totals.OpsReceived, 0)
-	})
-
-	result := syncResult{Peers: make([]peerResult, len(peers))}
-	// What one peer brings may be news to another, so they go round again if it is.
-	for pass := range 2 {
-		var tasks errgroup.Group
-		tasks.SetLimit(syncsAtOnce)
-		for i, peer := range peers {
-			if r := &result.Peers[i]; pass == 0 || r.err == nil && result.OpsNew > r.OpsNew {
-				tasks.Go(func() error {
-					var stats sync.Stats
-					stats, r.err = node.Sync(ctx, peer.Addr, append([]sync.Option{sync.Want(peer.Want...), show}, options...)...)
-					addStats(&r.Stats, stats)
-					return nil
-				})
+	options := []sync.Option{sync.Want(wanted...), sync.Progress(func(s sync.Stats) { progress.set(int64(s.OpsSent+s.OpsReceived), 0) })}
+	if f.full {
+		options = append(options, sync.Full())
+	}
+	tellNews := e.watchSync(ctx, c.Replica())
+	round, err := c.Sync(ctx, via, options...)
+	if progress.stop(); errors.Is(err, client.ErrNoPeer) {
+		return hint.With(client.ErrNoPeer, "run 'kith serve' on the other machine, and here: kith sync ADDRESS")
+	} else if err != nil {
+		return err
+	}
+	for _, peer := range round.Reached() {
+		if !f.noRemember {
+			if err := c.Remember(ctx, peer.Addr, wanted...); err != nil {
+				return err
 			}
 		}
-		_ = tasks.Wait() // each task keeps its own error
-		result.Stats = sync.Stats{}
-		for _, r := range result.Peers {
-			addStats(&result.Stats, r.Stats)
+	}
+	e.sendNames(ctx, c, round)
+	result := e.describeRound(ctx, round)
+	err = e.printSync(result)
+	tellNews(result)
+	return err
+}
+
+// sendNames settles names after a round, and tells the peers that it reached of any new ones.
+func (e *env) sendNames(ctx context.Context, c *client.Client, round client.Round) {
+	var again client.Via
+	for _, peer := range round.Reached() {
+		again.Addrs = append(again.Addrs, peer.Addr)
+	}
+	if e.settleNames(ctx, c) && len(again.Addrs) > 0 {
+		_, _ = c.Sync(ctx, again) // What does not get out now goes with the next sync.
+	}
+}
+
+func (e *env) describeRound(ctx context.Context, round client.Round) syncResult {
+	result := syncResult{Peers: make([]peerResult, len(round))}
+	for i, x := range round {
+		result.Peers[i] = peerResult{Peer: e.peerName(ctx, x.Peer.Device), Addr: x.Peer.Addr, Stats: x.Stats, err: x.Err}
+		if addStats(&result.Stats, x.Stats); x.Err != nil {
+			result.Peers[i].Error, _, _ = strings.Cut(x.Err.Error(), "\n")
 		}
 	}
-	for i, peer := range peers {
-		r := &result.Peers[i]
-		r.Addr, r.Peer = peer.Addr, e.peerName(ctx, deviceAt(peer.Addr))
-		if r.err != nil {
-			r.Error, _, _ = strings.Cut(r.err.Error(), "\n")
+	return result
+}
+
+// warnOfFailures says what follows from each failure in a round. It reports whether any exchange went well.
+func (e *env) warnOfFailures(ctx context.Context, round client.Round, otherwise string) (someWentWell bool) {
+	for _, peer := range e.describeRound(ctx, round).Peers {
+		if someWentWell = someWentWell || peer.err == nil; peer.err != nil {
+			e.warn("%s: %s; %s", peer.Peer, peer.Error, otherwise)
 		}
 	}
-	return result, ctx.Err()
+	return someWentWell
+}
+
+// send syncs with the remembered peers, if there are any, and only warns of a failure.
+func (e *env) send(ctx context.Context, c *client.Client, otherwise string) (sent bool) {
+	round, err := c.Sync(ctx, client.Via{})
+	if err != nil && !errors.Is(err, client.ErrNoPeer) {
+		e.warn("%v; %s", err, otherwise)
+	}
+	return e.warnOfFailures(ctx, round, otherwise)
 }
 
 func addStats(sum *sync.Stats, s sync.Stats) {
@@ -211,6 +185,8 @@ func (e *env) printSync(result syncResult) error {
 
 func explainSync(err error) error {
 	switch {
+	case errors.Is(err, ws.ErrUnreachable):
+		return hint.With(err, "is 'kith serve --http' running there, at an address that this machine can reach?")
 	case errors.Is(err, p2p.ErrUnreachable):
 		return hint.With(err, "is 'kith serve' running there, with a --listen address that this machine can reach?")
 	case !strings.Contains(err.Error(), "\n") && (errors.Is(err, sync.ErrInterrupted) || errors.Is(err, sync.ErrTimeout)):
@@ -235,27 +211,4 @@ func byteSize(n int64) string {
 		return fmt.Sprintf("%.1f KB", float64(n)/1e3)
 	}
 	return fmt.Sprintf("%.1f MB", float64(n)/1e6)
-}
-
-// syncBeforeRemoval fetches what a removal should know of, since it voids the work
-// that it has not seen. It reports whether a peer was heard from, and only warns of a failure.
-func (e *env) syncBeforeRemoval(ctx context.Context, replica *kith.Replica) (synced bool) {
-	var result syncResult
-	peers, err := p2p.Remembered(ctx, replica)
-	if err == nil && len(peers) > 0 {
-		result, err = e.syncPeers(ctx, replica, peers, removalPatience)
-	}
-	if err != nil {
-		e.warn("%v", err)
-		return false
-	}
-	for _, r := range result.Peers {
-		if r.err == nil {
-			synced = true
-			e.note("Synced first with %s: %s", r.Peer, describeSync(r.Stats))
-		} else {
-			e.warn("could not sync with %s: %s", r.Peer, r.Error)
-		}
-	}
-	return synced
 }

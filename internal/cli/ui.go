@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"html"
 	"io"
@@ -9,9 +10,12 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"sync"
 
 	"github.com/spf13/cobra"
 
+	"github.com/kith/kith"
+	"github.com/kith/kith/internal/cli/home"
 	"github.com/kith/kith/internal/cli/inspector"
 	"github.com/kith/kith/internal/hint"
 )
@@ -52,7 +56,7 @@ holds a token that is new on each run: whoever has it can see all membership.`,
 				}
 				start = "#focus=" + focus.String()
 			}
-			server, err := inspector.Listen(address, replica, h.Aliases)
+			server, err := inspector.Listen(address, replica, e.freshAliases(ctx, replica, h))
 			if err != nil {
 				return hint.With(err, "--listen takes a free port on loopback, such as 127.0.0.1:7420")
 			}
@@ -95,4 +99,22 @@ func (e *env) openBrowser(link string) error {
 		return err
 	}
 	return browser.Process.Release()
+}
+
+// freshAliases returns what reads the address book, with the names that ops have brought since the last time.
+func (e *env) freshAliases(ctx context.Context, r *kith.Replica, h *home.Home) func() (*home.Aliases, error) {
+	var mu sync.Mutex
+	changed := r.Changed()
+	e.learnNames(ctx)
+	return func() (*home.Aliases, error) {
+		mu.Lock()
+		defer mu.Unlock()
+		select {
+		case <-changed:
+			changed, e.book = r.Changed(), nil
+			e.learnNames(ctx)
+		default:
+		}
+		return h.Aliases()
+	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/card"
 	"github.com/kith/kith/internal/hint"
+	"github.com/kith/kith/internal/lookalike"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -139,17 +140,45 @@ func (a *Aliases) Add(name string, id agent.ID) error {
 // It changes nothing if the agent has a name, or if the name is taken, not
 // valid, or could be mistaken for the start of an id.
 func (a *Aliases) Suggest(name string, id agent.ID) bool {
-	name, err := CleanName(name)
-	if _, taken := a.Lookup(name); err != nil || taken || a.Name(id) != "" || id.IsZero() {
+	name, free := a.freeToSuggest(name)
+	if !free || a.Name(id) != "" || id.IsZero() {
 		return false
-	}
-	for _, start := range []string{"z6mk", "zdn", "0x"} {
-		if strings.HasPrefix(Fold(name), start) {
-			return false
-		}
 	}
 	a.insert(Alias{Name: name, ID: id, Suggested: true})
 	return true
+}
+
+func (a *Aliases) freeToSuggest(name string) (clean string, free bool) {
+	name, err := CleanName(name)
+	_, taken := a.Lookup(name)
+	return name, err == nil && !taken && !slices.ContainsFunc([]string{"z6mk", "zdn", "0x"}, func(start string) bool { return strings.HasPrefix(Fold(name), start) })
+}
+
+// HasOwnName reports whether the user has named id.
+func (a *Aliases) HasOwnName(id agent.ID) bool { return a.Name(id) != "" && !a.byID[id].Suggested }
+
+// Learn suggests the names that some agents now go by. One that looks like another
+// agent's is marked with the end of its id. An earlier suggestion is no longer
+// shown, but stays, so that scripts go on working and nobody else can take it over.
+func (a *Aliases) Learn(names []Alias) {
+	bearers := map[string]agent.ID{}
+	for _, alias := range slices.Backward(a.list) {
+		bearers[lookalike.Skeleton(alias.Name)] = alias.ID
+	}
+	var learnt []Alias
+	for _, alias := range names {
+		look := lookalike.Skeleton(alias.Name)
+		if bearer, borne := bearers[look]; borne && bearer != alias.ID {
+			alias.Name = lookalike.Mark(alias.Name, alias.ID)
+		} else {
+			bearers[look] = alias.ID
+		}
+		name, free := a.freeToSuggest(alias.Name)
+		if old, _ := a.Lookup(name); (free || old.ID == alias.ID && old.Suggested) && !a.HasOwnName(alias.ID) {
+			learnt = append(learnt, Alias{Name: name, ID: alias.ID, Suggested: true})
+		}
+	}
+	*a = *NewAliases(append(learnt, a.list...)...)
 }
 
 // Accept makes the suggested names for which choose is true the user's own,

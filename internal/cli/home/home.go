@@ -4,6 +4,7 @@
 //	aliases.json  the address book
 //	keys/         one file for each secret key
 //	kith.db       the replica
+//	pending.key   a new device's key, until it has its person
 //
 // Any number of processes may use one home at once.
 package home
@@ -42,6 +43,10 @@ type Settings struct {
 	Persons map[agent.ID]agent.ID `json:"persons,omitempty"`
 	// Dismissed holds the keys of the status items that the user has seen enough of.
 	Dismissed []string `json:"dismissed,omitempty"`
+	// NamesRead is how many ops the replica had when names were last taken from it.
+	NamesRead int `json:"names_read,omitempty"`
+	// Contacts is the address book as the person's other devices last had it.
+	Contacts map[string]agent.ID `json:"contacts,omitempty"`
 }
 
 // Open returns the home in dir, or under the user's configuration folder if

@@ -144,7 +144,7 @@ func (f *KeyFile) Rewrite(path string) error {
 
 // ReadKeyFile reads the key file at path.
 func ReadKeyFile(path string) (*KeyFile, error) {
-	text, err := textfile.ReadFile(path, maxKeyFileBytes)
+	text, err := textfile.ReadFile(path, MaxKeyFileBytes)
 	if err != nil {
 		return nil, err
 	}

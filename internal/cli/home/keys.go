@@ -61,7 +61,9 @@ func (h *Home) AddKey(name string, key *agent.Key, passphrase string) error {
 		return err
 	}
 	return h.UpdateAliases(func(aliases *Aliases) error {
-		if _, err := os.Stat(h.KeyPath(name)); err == nil {
+		if existing, err := ReadKeyFile(h.KeyPath(name)); err == nil && existing.ID == key.ID() {
+			return aliases.Add(name, key.ID()) // An earlier call was stopped before it saved the alias.
+		} else if _, err := os.Stat(h.KeyPath(name)); err == nil {
 			return hint.With(fmt.Errorf("there is already a key named %q", name), "Kith never overwrites a key; choose another name")
 		}
 		if err := aliases.Add(name, key.ID()); err != nil {

@@ -5,8 +5,8 @@ import "github.com/kith/kith/internal/card"
 const (
 	// MaxNameBytes bounds an alias or the name of a key.
 	MaxNameBytes = 200
-	// maxKeyFileBytes leaves room for the card in a recovery key.
-	maxKeyFileBytes = 2 * card.MaxBytes
+	// MaxKeyFileBytes leaves room for the card in a recovery key.
+	MaxKeyFileBytes = 2 * card.MaxBytes
 	// maxJSONFileBytes bounds the settings and the address book.
 	maxJSONFileBytes = 256 << 20
 	// Those files may have one JSON value for so many bytes, and some to spare.

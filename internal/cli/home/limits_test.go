@@ -24,7 +24,7 @@ func TestHostileFilesAreRefusedInLittleMemory(t *testing.T) {
 			size, budget             int
 			read                     func() error
 		}{
-			{"a large key file", "larger than", "key", "", maxKeyFileBytes + 1, 0, readKey},
+			{"a large key file", "larger than", "key", "", MaxKeyFileBytes + 1, 0, readKey},
 			{"a key file of empty lines", "lacks an id", "key", strings.Repeat("\n", size), size, 4 * size, readKey},
 			{"a large address book", "larger than", aliasesFile, "", maxJSONFileBytes + 1, 0, readAliases},
 			{"numbers for aliases", "damaged", aliasesFile, "[" + strings.Repeat("0,", size/2-2) + "{}]", size, 4 * size, readAliases},

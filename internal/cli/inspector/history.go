@@ -109,10 +109,19 @@ func (q *question) oneOp() (any, error) {
 }
 
 func (q *question) lastOp() (any, error) {
-	if q.View.Len() == 0 {
+	last, held := q.View.Op(newestOf(q.View, q.View.Len()))
+	if !held {
 		return nil, refuse(http.StatusNotFound, "this replica holds no ops")
 	}
-	return q.describe(q.View.OpAt(q.View.Len() - 1)), nil
+	return q.describe(last), nil
+}
+
+// newestOf returns the last of the first so many ops that has not been erased.
+func newestOf(view *graph.View, count int) (id authop.ID) {
+	for ; count > 0 && id.IsZero(); count-- {
+		id = view.IDAt(count - 1)
+	}
+	return id
 }
 
 func (q *question) describe(op graph.OpInfo) opView {

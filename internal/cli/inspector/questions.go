@@ -107,7 +107,7 @@ func (s *Server) inspect(ctx context.Context, q *question, look func(*graph.View
 		if q.at > view.Len() {
 			return refuse(http.StatusBadRequest, "this replica holds only %s", words.Count(view.Len(), "op"))
 		}
-		last = view.IDAt(q.at - 1)
+		last = newestOf(view, q.at)
 		return nil
 	})
 	if err != nil {
