@@ -63,11 +63,11 @@ func (r *Replica) findContentWork(view *graph.View) (snapshots []OpID) {
 	for ; u.from < view.Len(); u.from++ {
 		doc, log := view.LogAt(u.from)
 		membershipChanged = membershipChanged || log == authop.AuthLog
-		if log != authop.ContentLog || !view.Abridged(doc) {
+		if log != authop.ContentLog {
 			continue
 		}
 		kind := role.Of(view.ContextAt(u.from))
-		if (kind == role.Snapshot || kind == role.Restore || view.ActionAt(u.from).IsVouch()) && view.Holds(doc, r.Device(), Write, q) {
+		if (kind == role.Snapshot || kind == role.Restore || kind == role.Withdraw || view.ActionAt(u.from).IsVouch() && view.Abridged(doc)) && view.Holds(doc, r.Device(), Write, q) {
 			u.due[doc] = true
 		}
 		// What was here at the start has been tried before, or will be when it is read or pruned.

@@ -257,13 +257,15 @@ func (s *survey) mayHaveChanged(place, length int) bool {
 	if s.flipped[length] == nil {
 		s.flipped[length] = s.view.MayHaveFlipped(length)
 	}
+	flipped := func(place int) bool { return s.flipped[length](s.idAt(place)) }
 	if marker, withdrawn := s.plan.WithdrawnBy(s.view, place); withdrawn {
-		return s.log.Ops[marker].Index >= length || s.flipped[length](s.idAt(marker))
+		return s.log.Ops[marker].Index >= length || flipped(marker)
 	}
 	if s.plan.Covers(place) && !s.view.StandsAt(s.log.Ops[place].Index) {
-		return true // A snapshot brought it back, at a time that the evidence does not show.
+		// A snapshot brought it back, which the entry's own evidence does not show.
+		return slices.ContainsFunc(s.plan.Starts(), func(start int) bool { return s.log.Ops[start].Index >= length || flipped(start) })
 	}
-	return s.flipped[length](s.idAt(place)) || s.plan.WasWithdrawn(s.view, place)
+	return flipped(place) || slices.ContainsFunc(s.plan.VoidWithdrawals(s.view, place), flipped)
 }
 
 // noteErasedWithdrawals is for entries that were withdrawn and erased while the reader was away.

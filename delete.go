@@ -63,8 +63,9 @@ func (b *Batch) deletions(doc ID) (ids []OpID, err error) {
 // Withdraw takes one entry out of a document, for its author, another device of
 // the same person, or a manager. Followers get it as [Voided].
 //
-// Later entries depend on its bytes, so those stay until a manager's snapshot covers
-// them all and is pruned. If a snapshot holds the entry already, it takes a new one to get it out.
+// If a manager withdraws one that nothing follows, pruning erases it. Otherwise later
+// entries depend on its bytes, which stay until a manager's snapshot covers them.
+// If a snapshot holds the entry already, it takes a new one to get it out.
 func (r *Replica) Withdraw(ctx context.Context, entry OpID) (OpID, error) {
 	return batchOf(ctx, r, func(b *Batch) (OpID, error) {
 		op, err := knownOp(b.view(), entry)
@@ -85,6 +86,12 @@ func (r *Replica) Withdraw(ctx context.Context, entry OpID) (OpID, error) {
 			}
 			need = None
 		}
+		_ = b.r.withPlan(b.view(), op.Group, nil, func(_ *history.Log, plan *history.Plan) error { // It has an entry, so it is a document.
+			if !plan.HasDependents(b.view(), op.ID) {
+				history.MarkLast(context)
+			}
+			return nil
+		})
 		id, err := b.submitMark(op.Group, context, need)
 		if err != nil {
 			return id, err

@@ -23,6 +23,7 @@ const (
 	listKey    = "kith.list."   // and a number: a piece of a snapshot's list
 	moreKey    = "kith.more"    // the op that holds the list's earlier pieces
 	subjectKey = "kith.of"      // what a marker takes back
+	lastKey    = "kith.last"    // of a withdrawal: its author knew of nothing that depends on the entry
 	carriesKey = "kith.carries" // the entry that a copy stands for
 	followsKey = "kith.follows" // entries of other documents
 	packedKey  = "kith.packed"  // the entry holds several changes
@@ -75,6 +76,11 @@ func Marker(kind role.Role, subject authop.ID) Context {
 	}
 	return context
 }
+
+// MarkLast adds to a withdrawal that nothing depends on its entry, which can therefore be erased.
+func MarkLast(context Context) { context[lastKey] = capability.Int(1) }
+
+func isLast(context Context) bool { _, marked := context[lastKey]; return marked }
 
 // Subject returns the op that a marker takes back, or zero.
 func Subject(context Context) authop.ID {

@@ -18,10 +18,12 @@ type Plan struct {
 
 	// starts holds the snapshots to read before any entry. There are several only
 	// if they were made at the same time, and the history of the lesser is gone.
-	starts    []*coverage
+	starts []*coverage
+	// erasable holds those, and any other for which some replica may erase history.
+	erasable  []*coverage
 	usable    map[int]bool
 	withdrawn map[Origin]int // the place of the marker
-	// tied holds the ops that are covered or depend on one that is. It may be shorter than the log.
+	// tied holds the ops that some replica may erase, or that depend on one. It may be shorter than the log.
 	tied []bool
 
 	// Deletions holds the places of the deletions that nobody has taken back.
@@ -134,22 +136,32 @@ func (l *Log) OriginOf(v *graph.View, place int) Origin {
 // chooseStarts takes the snapshot of the highest rank. It adds a lesser one only if
 // that covers something which can be had neither from the first nor as entries.
 func (p *Plan) chooseStarts(v *graph.View) {
-	l, tried := p.log, 0
+	l := p.log
 	for _, s := range l.snapshotsByRank(v) {
 		list, wellFormed := l.listOf(v, s)
 		if _, inForce := slices.BinarySearch(p.basis.snapshots, s.place); !inForce || !wellFormed {
 			continue
 		}
-		if p.usable[s.place] = true; p.Covers(s.place) || len(p.starts) > 0 && p.canDoWithout(v, list) {
+		if p.usable[s.place] = true; p.Covers(s.place) || len(p.erasable) == maxCandidates {
 			continue
 		}
-		if tried++; tried <= maxCandidates {
-			p.starts = append(p.starts, l.cover(v, s))
+		needed := len(p.starts) == 0 || !p.canDoWithout(v, list)
+		if needed || !p.isErasable(s.place) && v.StandsWith(l.Ops[s.place].Index, capability.Manager) {
+			p.erasable = append(p.erasable, l.cover(v, s))
+		}
+		if needed {
+			p.starts = append(p.starts, p.erasable[len(p.erasable)-1])
 		}
 	}
 }
 
 func (p *Plan) canDoWithout(v *graph.View, other list) bool {
+	// What the starts leave out may be in the other, and nowhere else.
+	for _, start := range p.starts {
+		if slices.ContainsFunc(start.list.except, func(id authop.ID) bool { _, held := v.Index(id); return !held && !slices.Contains(other.except, id) }) {
+			return false
+		}
+	}
 	for author, f := range other.frontiers {
 		allHeld := !slices.ContainsFunc(f.heads, func(head authop.ID) bool { _, held := v.Index(head); return !held })
 		if !allHeld && !slices.ContainsFunc(p.starts, func(start *coverage) bool {
@@ -184,12 +196,15 @@ func (p *Plan) Ignored(v *graph.View) (places []int) {
 	return places
 }
 
-// WasWithdrawn reports whether a withdrawal that is now void names an entry.
-func (p *Plan) WasWithdrawn(v *graph.View, place int) bool {
-	return slices.ContainsFunc(p.log.markers, func(marker int) bool {
+// VoidWithdrawals returns the places of the withdrawals of an entry that are void.
+func (p *Plan) VoidWithdrawals(v *graph.View, place int) (markers []int) {
+	for _, marker := range p.log.markers {
 		op := p.log.Ops[marker]
-		return op.Role == role.Withdraw && !v.StandsAt(op.Index) && Subject(v.ContextAt(op.Index)) == p.log.OriginOf(v, place).entry
-	})
+		if op.Role == role.Withdraw && !v.StandsAt(op.Index) && Subject(v.ContextAt(op.Index)) == p.log.OriginOf(v, place).entry {
+			markers = append(markers, marker)
+		}
+	}
+	return markers
 }
 
 // Covers reports whether an op went into one of the starting snapshots.
@@ -197,6 +212,33 @@ func (p *Plan) Covers(place int) bool {
 	for _, start := range p.starts {
 		if start.covers(place) {
 			return true
+		}
+	}
+	return false
+}
+
+func (p *Plan) isErasable(place int) bool {
+	return slices.ContainsFunc(p.erasable, func(c *coverage) bool { return c.covers(place) })
+}
+
+// goesByItself reports whether an entry may be erased without a snapshot: a
+// manager withdrew it, and knew of nothing that depends on it.
+func (p *Plan) goesByItself(v *graph.View, place int) (marker int, goes bool) {
+	marker, withdrawn := p.WithdrawnBy(v, place)
+	index := p.log.Ops[marker].Index
+	return marker, withdrawn && p.log.Ops[place].Role.IsEntry() && isLast(v.ContextAt(index)) && v.StandsWith(index, capability.Manager)
+}
+
+// HasDependents reports whether anything but withdrawn entries depends on an entry.
+func (p *Plan) HasDependents(v *graph.View, entry authop.ID) bool {
+	first, _ := p.log.Find(v, entry)
+	depends := map[int32]bool{int32(first): true}
+	for place := first + 1; place < len(p.log.Ops); place++ {
+		if slices.ContainsFunc(p.log.preds(place), func(pred int32) bool { return depends[pred] }) {
+			if _, withdrawn := p.WithdrawnBy(v, place); !withdrawn {
+				return true
+			}
+			depends[int32(place)] = true
 		}
 	}
 	return false
@@ -274,8 +316,8 @@ func (b Base) Has(v *graph.View, place int) bool {
 	return false
 }
 
-// coversOriginal is for a copy whose original is not here. A copy that follows a
-// snapshot was made because that snapshot does not cover the original.
+// coversOriginal is for a copy whose original is not here. A copy was made because
+// the newest snapshot that it follows does not cover the original.
 func (b Base) coversOriginal(v *graph.View, c *coverage, place int) bool {
 	op := b.log.Ops[place]
 	if op.Role != role.Carried {
@@ -286,7 +328,12 @@ func (b Base) coversOriginal(v *graph.View, c *coverage, place int) bool {
 	if _, held := v.Index(from.Entry); held || !wrote || slices.Contains(c.list.except, from.Entry) {
 		return false
 	}
-	return f.reaches(from.Rank, from.Time) && !v.InPast(v.IDAt(b.log.Ops[c.place].Index), v.IDAt(op.Index))
+	if !f.reaches(from.Rank, from.Time) {
+		return false
+	}
+	snapshots := b.log.snapshotsByRank(v)
+	newest := slices.IndexFunc(snapshots, func(s *snapshot) bool { return v.InPast(v.IDAt(b.log.Ops[s.place].Index), v.IDAt(op.Index)) })
+	return newest < 0 || snapshots[newest].place != c.place
 }
 
 // Completes reports whether the base and the entries that are here make up all

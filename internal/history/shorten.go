@@ -100,9 +100,8 @@ func (p *Plan) Erasure(v *graph.View, isDue func(index int) bool) (e Erasure, fo
 			break
 		}
 	}
-	for place, op := range l.Ops {
-		marker, withdrawn := p.WithdrawnBy(v, place)
-		if withdrawn && op.Role.IsEntry() && v.StandsWith(l.Ops[marker].Index, capability.Manager) && isDue(l.Ops[marker].Index) {
+	for place := range l.Ops {
+		if marker, goes := p.goesByItself(v, place); goes && isDue(l.Ops[marker].Index) {
 			if doomed[place] = true; !found {
 				e.Word, found = l.Ops[marker].Index, true
 			}

@@ -11,13 +11,14 @@ import (
 
 // This file keeps new entries clear of the part of the log that a snapshot covers.
 
-// isTied reports whether an op is covered, or cannot be admitted without one that is.
-func (p *Plan) isTied(place int) bool {
-	if len(p.starts) == 0 {
+// isTied reports whether some replica may erase an op, or one that it depends on.
+func (p *Plan) isTied(v *graph.View, place int) bool {
+	if len(p.erasable)+len(p.withdrawn) == 0 {
 		return false
 	}
 	for next := len(p.tied); next <= place; next++ {
-		p.tied = append(p.tied, p.Covers(next) || slices.ContainsFunc(p.log.preds(next), func(pred int32) bool { return p.tied[pred] }))
+		_, goes := p.goesByItself(v, next)
+		p.tied = append(p.tied, goes || p.isErasable(next) || slices.ContainsFunc(p.log.preds(next), func(pred int32) bool { return p.tied[pred] }))
 	}
 	return p.tied[place]
 }
@@ -37,17 +38,17 @@ func (p *Plan) Predecessors(v *graph.View, wanted []authop.ID) []authop.ID {
 		}
 	}
 	var chosen []authop.ID
-	for _, start := range p.starts {
-		chosen = append(chosen, v.IDAt(l.Ops[start.place].Index))
+	for _, c := range p.erasable {
+		chosen = append(chosen, v.IDAt(l.Ops[c.place].Index))
 	}
 	for seen := map[int]bool{}; len(queue) > 0; queue = queue[1:] {
 		place := queue[0]
-		if seen[place] || p.Covers(place) {
+		if seen[place] || p.isErasable(place) {
 			continue
 		}
 		seen[place] = true
 		_, withdrawn := p.WithdrawnBy(v, place)
-		if _, isMarker := slices.BinarySearch(l.markers, place); !withdrawn && !isMarker && !p.isTied(place) && v.StandsAt(l.Ops[place].Index) {
+		if _, isMarker := slices.BinarySearch(l.markers, place); !withdrawn && !isMarker && !p.isTied(v, place) && v.StandsAt(l.Ops[place].Index) {
 			chosen = append(chosen, v.IDAt(l.Ops[place].Index))
 			continue
 		}
@@ -67,8 +68,8 @@ func (p *Plan) ToCarry(v *graph.View, author agent.ID, stuck func(index int) boo
 	if !wrote || len(p.Deletions) > 0 {
 		return nil
 	}
-	base := p.Base(v, p.Starts()...)
-	isFree := func(place int) bool { return p.Counts(v, place) && !p.isTied(place) && !stuck(l.Ops[place].Index) }
+	base := Base{l, p.erasable}
+	isFree := func(place int) bool { return p.Counts(v, place) && !p.isTied(v, place) && !stuck(l.Ops[place].Index) }
 	for place, op := range l.Ops {
 		if op.author != id || !p.Counts(v, place) || isFree(place) || base.Has(v, place) {
 			continue

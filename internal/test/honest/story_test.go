@@ -30,7 +30,8 @@ func setting(name string, otherwise int) int {
 	return otherwise
 }
 
-func TestHonestPeopleGetWhatTheyMeant(t *testing.T) {
+// playStories plays each seed's story, and returns how often each case came up.
+func playStories(t *testing.T, play func(*world), cases ...string) map[string]int {
 	first, count := setting("KITH_SEED", 0), setting("KITH_STORIES", 4)
 	var mu gosync.Mutex
 	total := map[string]int{}
@@ -40,10 +41,7 @@ func TestHonestPeopleGetWhatTheyMeant(t *testing.T) {
 				t.Parallel()
 				w := newWorld(t, uint64(seed))
 				defer w.tellStoryIfFailed()
-				for range stepsPerStory {
-					w.step()
-				}
-				w.judge()
+				play(w)
 				mu.Lock()
 				defer mu.Unlock()
 				for what, n := range w.tally {
@@ -53,13 +51,23 @@ func TestHonestPeopleGetWhatTheyMeant(t *testing.T) {
 		}
 	})
 	t.Log(total)
-	if byHand, writes := total["void, though its author may write"], total["entries"]; byHand > max(writes/1000, 1) {
-		t.Errorf("%d of %d writes need a vouch by hand", byHand, writes)
-	}
-	for _, what := range []string{"stayed out", "shut out", "opened", "rights agreed", "work kept"} {
+	for _, what := range cases {
 		if count > 1 && total[what] == 0 {
 			t.Errorf("no story had the case %q", what)
 		}
+	}
+	return total
+}
+
+func TestHonestPeopleGetWhatTheyMeant(t *testing.T) {
+	total := playStories(t, func(w *world) {
+		for range stepsPerStory {
+			w.step(w.everydayMoves())
+		}
+		w.judge()
+	}, "stayed out", "shut out", "opened", "rights agreed", "work kept")
+	if byHand, writes := total["void, though its author may write"], total["entries"]; byHand > max(writes/1000, 1) {
+		t.Errorf("%d of %d writes need a vouch by hand", byHand, writes)
 	}
 }
 
@@ -113,20 +121,29 @@ func newWorld(t *testing.T, seed uint64) *world {
 
 func (w *world) groups() []kith.ID { return slices.Concat(w.teams, w.docs) }
 
-// step has someone do something. Most random acts are not allowed, so it tries until one is.
-func (w *world) step() {
-	w.seconds.Add(int64(1 + w.IntN(600)))
-	moves := []struct {
-		weight int
-		try    func(*device) bool
-	}{
+type move struct {
+	weight int
+	try    func(*device) bool
+}
+
+func (w *world) everydayMoves() []move {
+	return []move{
 		{26, w.write}, {14, w.justSync}, {7, w.syncWithNeighbour}, {3, w.dieMidSync},
 		{9, w.addSomeone}, {5, w.invite}, {3, w.delegate}, {14, w.removeSomeone}, {4, w.leave}, {1, w.comeBack},
 		{3, w.linkDevice}, {4, w.replaceDevice}, {1, w.rotate}, {2, w.backUpOrRestore},
 		{4, w.toggleNetwork}, {2, w.toggleQuota}, {2, w.toggleClock}, {1, w.settleLapses},
 	}
+}
+
+// step has someone do something. Most random acts are not allowed, so it tries until one is.
+func (w *world) step(moves []move) {
+	w.seconds.Add(int64(1 + w.IntN(600)))
+	total := 0
+	for _, move := range moves {
+		total += move.weight
+	}
 	for {
-		d, roll := pick(w, w.devices), w.IntN(105)
+		d, roll := pick(w, w.devices), w.IntN(total)
 		for _, move := range moves {
 			if roll -= move.weight; roll < 0 {
 				if move.try(d) {
@@ -142,7 +159,7 @@ func (w *world) step() {
 // allowed reports whether a call succeeded. The rules may refuse one, and nothing else may.
 func (w *world) allowed(err error) bool {
 	w.Helper()
-	for _, refusal := range []error{kith.ErrDenied, kith.ErrNotMember, kith.ErrLastManager, kith.ErrUnknownGroup, kith.ErrNothingToRotate} {
+	for _, refusal := range []error{kith.ErrDenied, kith.ErrNotMember, kith.ErrLastManager, kith.ErrUnknownGroup, kith.ErrNothingToRotate, kith.ErrDeleted} {
 		if errors.Is(err, refusal) {
 			return false
 		}
@@ -412,6 +429,9 @@ func (w *world) backUpOrRestore(d *device) bool {
 		return true
 	}
 	w.say("%s is restored from its backup", d)
+	if w.archive != nil {
+		w.archive.noteLostDisk(d)
+	}
 	w.open(d, d.backup.disk)
 	d.lastSync, d.backup = d.backup.lastSync, nil
 	return true

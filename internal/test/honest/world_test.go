@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
-	"slices"
 	"strings"
 	gosync "sync"
 	"sync/atomic"
@@ -19,8 +18,6 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/test/rig"
-	"github.com/kith/kith/store"
-	"github.com/kith/kith/store/memory"
 	"github.com/kith/kith/sync"
 )
 
@@ -42,6 +39,10 @@ type world struct {
 	entries []*entry
 	// basis holds, for each removal, what stood on the node when its author last synced.
 	basis map[kith.OpID]moment
+	// archive is set in a story in which content is erased.
+	archive *archive
+	// wiped lists the documents whose content some replica erased while they were deleted.
+	wiped []kith.ID
 }
 
 type person struct {
@@ -61,6 +62,8 @@ type device struct {
 	skew          atomic.Int64
 	offline, full bool
 	lastSync      moment
+	archived      int // ops that the archive has copied
+	erased        []kith.OpID
 	attributed    int // ops that noteRemovals has looked at
 }
 
@@ -125,7 +128,7 @@ func (w *world) open(d *device, from *disk) {
 		options = append(options, kith.WithPerson(d.owner.id))
 	}
 	d.Actor = rig.Open(w.T, d.disk, d.key, options...)
-	d.attributed = d.Len()
+	d.attributed, d.archived = d.Len(), 0
 }
 
 func (w *world) newDevice(owner *person) *device {
@@ -140,6 +143,11 @@ func (w *world) exchange(dialer, listener *device, budget int, options ...sync.O
 	var config sync.Config
 	if listener == w.node && dialer.full {
 		config.Quota = 1
+	}
+	if w.archive != nil {
+		// Before they meet, since the other side may not keep what it is sent.
+		w.archive.copyFrom(dialer)
+		options = append(options, sync.FromSnapshots())
 	}
 	var answering gosync.WaitGroup
 	defer answering.Wait()
@@ -230,45 +238,4 @@ func (w *world) tellStoryIfFailed() {
 	if w.Failed() || os.Getenv("KITH_TELL") != "" {
 		w.Log("\n" + strings.Join(w.story, "\n"))
 	}
-}
-
-// A disk is a store in memory that can be copied, as by a backup.
-type disk struct {
-	store.Store
-	spaces map[string]bool
-}
-
-func newDisk() *disk { return &disk{memory.New(), map[string]bool{}} }
-
-type diskTx struct {
-	store.Tx
-	spaces map[string]bool
-}
-
-func (d *disk) Begin(ctx context.Context) (store.Tx, error) {
-	tx, err := d.Store.Begin(ctx)
-	return diskTx{tx, d.spaces}, err
-}
-
-func (tx diskTx) Commit(ctx context.Context, records []store.Record, entries []store.Entry) error {
-	for _, entry := range entries {
-		tx.spaces[entry.Space] = true
-	}
-	return tx.Tx.Commit(ctx, records, entries)
-}
-
-func (d *disk) copy(t *testing.T) *disk {
-	var records []store.Record
-	var entries []store.Entry
-	rig.Must(t, d.Scan(t.Context(), 0, func(r store.Record) error {
-		r.Data = slices.Clone(r.Data)
-		records = append(records, r)
-		return nil
-	}))
-	for space := range d.spaces {
-		entries = append(entries, rig.Sure(d.Entries(t.Context(), space))...)
-	}
-	other := newDisk()
-	rig.Must(t, rig.Sure(other.Begin(t.Context())).Commit(t.Context(), records, entries))
-	return other
 }
