@@ -214,3 +214,18 @@ func TestAKeyIsNotSharedByAReplicaThatLacksARemovalInALapsedGroup(t *testing.T) 
 		})
 	}
 }
+
+func TestAWritersShareMayArriveBeforeItsKey(t *testing.T) {
+	ann, poster, newcomer, w := setUpThree(t, "ann", "poster", "newcomer")
+	doc := ann.Make(kith.Document())
+	ann.Grant(doc, poster.id, kith.Puller.With(kith.Write))
+	poster.hear(ann)
+	posted := poster.spent(func() { poster.Say(doc, "first") })
+	ann.Grant(doc, newcomer.id, kith.Reader)
+	poster.take(ann.ops())
+	shared := poster.spent(func() { w.check(poster.Tend(w.Context())) })
+	newcomer.take(ann.ops())
+	newcomer.take(shared)
+	newcomer.take(posted)
+	newcomer.reads(doc, "first")
+}

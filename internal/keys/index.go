@@ -25,6 +25,8 @@ type key struct {
 	defined []*keyOp
 	seals   []*seal // of its secret, to the keys below it
 	opens   []*seal // of the secrets of the keys above it, to it
+	// writersShares wait here until the key is defined.
+	writersShares []writersShare
 
 	// size is about how many leaves lie below it, and height how many levels of inner
 	// keys. They only help to keep trees small and flat, so a liar gains nothing by them.
@@ -46,6 +48,12 @@ type seal struct {
 	isShare bool   // it was added later, and is not part of the key's definition
 	belief  belief // about a share
 	failed  bool   // this device has tried it, and it did not open
+}
+
+// A writersShare came in a write, and not in a keys op.
+type writersShare struct {
+	op    *keyOp
+	seals []wireSeal
 }
 
 // A keyOp is what is remembered of an op with a key payload.
@@ -169,10 +177,15 @@ func (x *index) add(signed *authop.Signed) (changed []*key) {
 	}
 	for _, share := range payload.Shares {
 		k := x.key(keyID(share.Key))
-		if inKeyLog || k.kind == writerKey && k.maker == op.author {
+		changed = append(changed, k)
+		if inKeyLog {
 			x.addSeals(k, share.Seals, op, true)
-			changed = append(changed, k)
+		} else {
+			k.writersShares = append(k.writersShares, writersShare{op, share.Seals})
 		}
+	}
+	for _, k := range changed {
+		x.addWritersShares(k)
 	}
 	if !inKeyLog {
 		return changed
@@ -190,6 +203,20 @@ func (x *index) add(signed *authop.Signed) (changed []*key) {
 		log.names = append(log.names, &name)
 	}
 	return changed
+}
+
+// addWritersShares heeds a write's share only if it is of its author's own writer key. That
+// shows once the key is defined, and such writes follow no op, so the share may come first.
+func (x *index) addWritersShares(k *key) {
+	if k.kind == undefined {
+		return
+	}
+	for _, share := range k.writersShares {
+		if k.kind == writerKey && k.maker == share.op.author {
+			x.addSeals(k, share.seals, share.op, true)
+		}
+	}
+	k.writersShares = nil
 }
 
 func mayDefine(op *authop.Signed, defined kind) bool {
