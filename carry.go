@@ -3,6 +3,7 @@ package kith
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 
@@ -59,10 +60,12 @@ func (r *Replica) findContentWork(view *graph.View) (snapshots []OpID) {
 	if u.due == nil {
 		u.due = map[ID]bool{}
 	}
-	membershipChanged := false
+	changed := map[ID]bool{}
 	for ; u.from < view.Len(); u.from++ {
 		doc, log := view.LogAt(u.from)
-		membershipChanged = membershipChanged || log == authop.AuthLog
+		if log == authop.AuthLog && !doc.IsZero() { // An erased op has no group.
+			changed[doc] = true
+		}
 		if log != authop.ContentLog {
 			continue
 		}
@@ -75,8 +78,9 @@ func (r *Replica) findContentWork(view *graph.View) (snapshots []OpID) {
 			snapshots = append(snapshots, view.IDAt(u.from))
 		}
 	}
-	if membershipChanged {
-		for _, doc := range r.ownAbridged(view) {
+	// A change of membership may bring back an entry that a snapshot left out, or this device's right to write.
+	for _, doc := range view.Above(slices.Collect(maps.Keys(changed))...) {
+		if view.Abridged(doc) && view.Holds(doc, r.Device(), Write, q) {
 			u.due[doc] = true
 		}
 	}
@@ -88,17 +92,20 @@ func (r *Replica) findContentWork(view *graph.View) (snapshots []OpID) {
 	return snapshots
 }
 
-// ownAbridged returns the documents in which a change of standing may have brought
-// back an entry that a snapshot left out, and this device may write.
-func (r *Replica) ownAbridged(view *graph.View) (docs []ID) {
-	r.flippedDocs.Range(func(key, _ any) bool {
-		r.flippedDocs.Delete(key)
-		if doc := key.(ID); view.Abridged(doc) && view.Holds(doc, r.Device(), Write, queryAt(r.clock())) {
-			docs = append(docs, doc)
+// strandedEntries returns this device's entries that need carrying forward, where it may no longer write.
+func (r *Replica) strandedEntries(view *graph.View) (stranded []OpID) {
+	for _, doc := range view.Marked() {
+		if view.Holds(doc, r.Device(), Write, queryAt(r.clock())) {
+			continue
 		}
-		return true
-	})
-	return docs
+		_ = r.withPlan(view, doc, nil, func(log *history.Log, plan *history.Plan) error { // It is a document.
+			for _, place := range plan.ToCarry(view, r.Device(), func(int) bool { return false }) {
+				stranded = append(stranded, view.IDAt(log.Ops[place].Index))
+			}
+			return nil
+		})
+	}
+	return stranded
 }
 
 func (r *Replica) carryForward(ctx context.Context, doc ID) error {

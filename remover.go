@@ -66,15 +66,16 @@ func (m *remover) cut(op authop.Op, options graph.RemovalOptions, cascade bool) 
 	if grant, isRevoke := m.view().Op(op.Grant); isRevoke {
 		subject = grant.Subject
 	}
-	absent := append(m.r.coveredLocks(m.view(), op.Group, subject), m.r.forgottenLocks(op.Group)...)
+	absent, leftOut := m.r.coveredLocks(m.view(), op.Group, subject)
+	absent = append(absent, m.r.forgottenLocks(op.Group)...)
 	for _, part := range slices.Backward(draft.Ops) {
+		m.dropped = append(m.dropped, part.Drop...)
 		if !draft.Partial {
-			part.Locks = slices.Concat(part.Locks, absent)
+			part.Locks, part.Drop = slices.Concat(part.Locks, absent), slices.Concat(part.Drop, leftOut)
 		}
 		if id, err = m.Submit(part); err != nil {
 			return id, err
 		}
-		m.dropped = append(m.dropped, part.Drop...)
 	}
 	m.partial = m.partial || draft.Partial
 	// A cascade must not saw off the branch that the signer sits on.

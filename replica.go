@@ -45,13 +45,11 @@ type Replica struct {
 	keyring       keyring
 	documents     documents
 	contentUpkeep contentUpkeep
-	// flippedDocs holds, as keys, the groups in which an op has come back since content was last tended.
-	flippedDocs sync.Map
-	loadedOps   int // how many the store had when it was opened
-	notifier    notifier
-	follower    follow.Follower
-	past        atomic.Pointer[graph.View] // the last one asked for with AsOf
-	closed      atomic.Bool
+	loadedOps     int // how many the store had when it was opened
+	notifier      notifier
+	follower      follow.Follower
+	past          atomic.Pointer[graph.View] // the last one asked for with AsOf
+	closed        atomic.Bool
 }
 
 type settings struct {

@@ -149,7 +149,8 @@ func (r *Replica) HistoryAskedFor(ctx context.Context) (docs []ID, err error) {
 
 // coveredLocks returns locks for what snapshots cover of a removal's subject. A
 // replica that started from a snapshot lacks those ops, and would void them unseen.
-func (r *Replica) coveredLocks(view *graph.View, group, subject ID) (locks []authop.Lock) {
+// drop lists what the locks would keep though the snapshots left it out.
+func (r *Replica) coveredLocks(view *graph.View, group, subject ID) (locks []authop.Lock, drop []OpID) {
 	var authors map[ID]bool
 	for _, doc := range view.Above(group) {
 		if !view.Abridged(doc) {
@@ -162,12 +163,15 @@ func (r *Replica) coveredLocks(view *graph.View, group, subject ID) (locks []aut
 			}
 		}
 		_ = r.withPlan(view, doc, nil, func(_ *history.Log, plan *history.Plan) error { // An abridged group is a document.
-			heads := plan.HeadsBy(func(author ID) bool { _, held := authors[author]; return held })
-			locks = append(locks, authop.Lock{Group: doc, Heads: notHeld(view, heads)})
+			heads, except := plan.HeadsBy(func(author ID) bool { return authors[author] })
+			// Without the lock, covered entries still count for all but an older Kith.
+			if heads, except = notHeld(view, heads), notHeld(view, except); len(heads) > 0 && len(drop)+len(except) <= maxDropsUnseen {
+				locks, drop = append(locks, authop.Lock{Group: doc, Heads: heads}), append(drop, except...)
+			}
 			return nil
 		})
 	}
-	return locks
+	return locks, drop
 }
 
 func notHeld(view *graph.View, ids []OpID) (lacking []OpID) {

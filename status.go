@@ -30,6 +30,10 @@ type Status struct {
 	Gaps []graph.Gap `json:"gaps"`
 	// Refused lists the work that peers would not store.
 	Refused []Refusal `json:"refused"`
+	// Stranded lists this device's entries that came too late for a snapshot, in
+	// documents that it may no longer write. They reach no replica that has pruned,
+	// until a snapshot by someone who holds them takes them in.
+	Stranded []OpID `json:"stranded,omitempty"`
 	// LeftOpen lists what removals and leavings have left open.
 	LeftOpen []LooseEnd `json:"left_open"`
 }
@@ -61,7 +65,7 @@ func (r *Replica) Status(ctx context.Context) (Status, error) {
 	r.writing.Lock()
 	defer r.writing.Unlock()
 	view := &r.graph.View
-	status := Status{Ops: view.Len() - view.Holes(), Void: []VoidOp{}, Waiting: []WaitingOp{}, Refused: refused}
+	status := Status{Ops: view.Len() - view.Holes(), Void: []VoidOp{}, Waiting: []WaitingOp{}, Refused: refused, Stranded: r.strandedEntries(view)}
 	r.findOpenMatters(view, &status)
 	for _, index := range view.Voids() {
 		if op := view.OpAt(index); !keys.CarriesKeys(view, index) && !r.isSuperseded(view, index) {

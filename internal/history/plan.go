@@ -217,8 +217,9 @@ func (p *Plan) Covers(place int) bool {
 	return false
 }
 
+// isErasable is true of the ops that a snapshot leaves out too: a replica erases those while they are void.
 func (p *Plan) isErasable(place int) bool {
-	return slices.ContainsFunc(p.erasable, func(c *coverage) bool { return c.covers(place) })
+	return slices.ContainsFunc(p.erasable, func(c *coverage) bool { return place < len(c.behind) && c.behind[place] }) && !p.log.isLoose(place)
 }
 
 // goesByItself reports whether an entry may be erased without a snapshot: a

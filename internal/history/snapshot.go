@@ -205,6 +205,12 @@ func (p *Plan) NextSnapshot(v *graph.View, unread map[int]bool) ([]Context, erro
 		next.frontiers[author] = frontier{f.heads, max(f.rank, op.Rank), max(f.time, op.Time)}
 	}
 	for _, start := range p.starts {
+		// The new list takes over the old frontiers, so it must repeat what those do not cover.
+		for _, id := range start.list.except {
+			if _, held := v.Index(id); !held && !slices.Contains(next.except, id) {
+				next.except = append(next.except, id)
+			}
+		}
 		for author, old := range start.list.frontiers {
 			if f, wroteSince := next.frontiers[author]; wroteSince {
 				if f.rank <= old.rank { // These are stragglers, and the old heads are still its newest.
@@ -224,15 +230,17 @@ func (p *Plan) NextSnapshot(v *graph.View, unread map[int]bool) ([]Context, erro
 	return contexts, nil
 }
 
-// HeadsBy returns the newest ops that the starting snapshots cover by some authors.
-// A replica may lack them, and must still keep them when it removes those authors.
-func (p *Plan) HeadsBy(isAuthor func(agent.ID) bool) (heads []authop.ID) {
+// HeadsBy returns the newest ops behind the starting snapshots by some authors, and
+// the ops that those snapshots leave out. A replica may lack them all. When it
+// removes those authors it must keep the first, and must not bring back the second.
+func (p *Plan) HeadsBy(isAuthor func(agent.ID) bool) (heads, except []authop.ID) {
 	for _, start := range p.starts {
+		except = append(except, start.list.except...)
 		for author, f := range start.list.frontiers {
 			if isAuthor(author) {
 				heads = append(heads, f.heads...)
 			}
 		}
 	}
-	return heads
+	return heads, except
 }

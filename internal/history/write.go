@@ -39,7 +39,9 @@ func (p *Plan) Predecessors(v *graph.View, wanted []authop.ID) []authop.ID {
 	}
 	var chosen []authop.ID
 	for _, c := range p.erasable {
-		chosen = append(chosen, v.IDAt(l.Ops[c.place].Index))
+		if !p.isErasable(c.place) {
+			chosen = append(chosen, v.IDAt(l.Ops[c.place].Index))
+		}
 	}
 	for seen := map[int]bool{}; len(queue) > 0; queue = queue[1:] {
 		place := queue[0]

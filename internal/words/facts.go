@@ -30,7 +30,8 @@ func (t Teller) Concerns(f Facts) []Concern {
 	}
 	return slices.Concat(
 		t.Removed(f.Now, f.Person, f.Device), t.Duels(), t.lapses(f.Status), t.VoidWork(f.Status), looseEnds,
-		t.Expiring(f.Now, f.Person, f.Device), t.refused(f.Status), t.unwritten(f), t.waiting(f.Status), t.racedLinks(f), t.requests(f), t.answers(f),
+		t.Expiring(f.Now, f.Person, f.Device), t.refused(f.Status), t.unwritten(f), t.stranded(f.Status),
+		t.waiting(f.Status), t.racedLinks(f), t.requests(f), t.answers(f),
 	)
 }
 
@@ -81,6 +82,23 @@ func (t Teller) unwritten(f Facts) (concerns []Concern) {
 		concerns = append(concerns, Concern{
 			Kind: "unwritten", Group: doc, Attention: true,
 			Text: fmt.Sprintf("This device keeps %s to %s that it may no longer write.", Count(f.Unwritten[doc], "change"), t.Name(doc)),
+		})
+	}
+	return concerns
+}
+
+func (t Teller) stranded(status kith.Status) (concerns []Concern) {
+	byDocument := map[kith.ID][]kith.OpID{}
+	for _, id := range status.Stranded {
+		byDocument[t.op(id).Group] = append(byDocument[t.op(id).Group], id)
+	}
+	for _, doc := range slices.SortedFunc(maps.Keys(byDocument), kith.ID.Compare) {
+		entries := byDocument[doc]
+		concerns = append(concerns, Concern{
+			Kind: "unwritten", Group: doc, Key: fmt.Sprintf("stranded %s %d", entries[0], len(entries)),
+			Text: fmt.Sprintf("A snapshot of %s missed %s of yours, from op %s on, and you may no longer write there. Those who have pruned will not get that work.",
+				t.Name(doc), Count(len(entries), "op"), entries[0].Short()),
+			Repairs: []Repair{{Text: "To pass it to a writer", Command: fmt.Sprintf("kith read %s --entry %s", t.Word(doc), entries[0].Short())}},
 		})
 	}
 	return concerns

@@ -24,6 +24,7 @@ func TestErasingLosesNoWork(t *testing.T) {
 		}...)
 		for range stepsPerStory {
 			w.step(moves)
+			w.noteFallenWords()
 		}
 		w.judgeLasting()
 	}, "ops erased", "read from a snapshot", "read as an entry", "stayed erased", "newcomers")
@@ -270,20 +271,38 @@ func (w *world) judgeWhatIsRead(d *device, doc kith.ID, old int) {
 			w.tally["read from a snapshot"]++
 		case slices.Contains(r.closed, e.id):
 			w.tally["delivered without a key"]++
-		case w.archive.Stands(e.id) && !w.archive.mayBeLost[e] && (i >= old || !slices.Contains(w.wiped, doc)):
+		case !w.archive.Stands(e.id) || w.archive.mayBeLost[e] || i < old && slices.Contains(w.wiped, doc):
+		case !d.Has(e.id) && !e.author.may(kith.Write, doc) && w.followsErased(e, d):
+			// Nobody can carry it forward. docs/documents.md gives this limit.
+			w.tally["late, and its author may no longer write"]++
+		default:
 			w.fail("%s stands, and %s does not get it", e.text, d)
-			w.tellContent(e.doc, d, e.author, w.node)
+			w.tellContent(e.doc, d, e.author, &device{name: "archive", Actor: w.archive.Actor})
+		}
+	}
+}
+
+func (w *world) followsErased(e *entry, d *device) (follows bool) {
+	w.archive.Look(func(v *graph.View) {
+		follows = slices.ContainsFunc(slices.Concat(d.erased, w.node.erased), func(id kith.OpID) bool { return id != e.id && v.InPast(id, e.id) })
+	})
+	return follows
+}
+
+// noteFallenWords looks at each replica, since one that is behind may take a word for void.
+func (w *world) noteFallenWords() {
+	for _, d := range append(slices.Clip(w.devices), w.node) {
+		for _, word := range w.archive.words {
+			if d.Has(word) && !d.Stands(word) {
+				w.archive.takenBack[d.OpInfo(word).Group] = true
+			}
 		}
 	}
 }
 
 // judgeErased checks that nothing erased has come back, unless the word for it fell or was taken back.
 func (w *world) judgeErased() {
-	for _, word := range w.archive.words {
-		if !w.archive.Stands(word) {
-			w.archive.takenBack[w.archive.OpInfo(word).Group] = true
-		}
-	}
+	w.noteFallenWords()
 	for _, d := range append(slices.Clip(w.devices), w.node) {
 		for _, id := range d.erased {
 			if !d.Has(id) {
@@ -327,7 +346,8 @@ func (w *world) tellContent(doc kith.ID, devices ...*device) {
 		d.Look(func(v *graph.View) {
 			for _, index := range v.Log(doc, authop.ContentLog) {
 				op := v.OpAt(index)
-				w.say("  %s holds %s by %s, a %q after %.10s, which stands: %t", d, op.ID, op.Author, role.Of(op.Context), op.After, op.Stands)
+				w.say("  %s holds %s by %s, a %q after %.10s, which stands: %t %s %s %.10s",
+					d, op.ID, op.Author, role.Of(op.Context), op.After, op.Stands, v.Standing(op.ID).Cause, v.Standing(op.ID).By, op.Ops)
 			}
 		})
 	}
