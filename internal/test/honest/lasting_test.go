@@ -292,11 +292,14 @@ func (w *world) followsErased(e *entry, d *device) (follows bool) {
 // noteFallenWords looks at each replica, since one that is behind may take a word for void.
 func (w *world) noteFallenWords() {
 	for _, d := range append(slices.Clip(w.devices), w.node) {
-		for _, word := range w.archive.words {
-			if d.Has(word) && !d.Stands(word) {
-				w.archive.takenBack[d.OpInfo(word).Group] = true
+		d.Look(func(v *graph.View) {
+			for _, word := range w.archive.words {
+				// One that a mere writer has vouched for stands, but is no manager's word.
+				if op, held := v.Op(word); held && !v.StandsWith(op.Index, kith.Manager) {
+					w.archive.takenBack[op.Group] = true
+				}
 			}
-		}
+		})
 	}
 }
 
