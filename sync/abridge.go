@@ -1,6 +1,7 @@
 package sync
 
 import (
+	"fmt"
 	"iter"
 	"slices"
 
@@ -62,4 +63,21 @@ func (c *session) findSpared(v *graph.View) {
 			}
 		}
 	}
+}
+
+// errTooLate is for a dialer that may be too old to carry its entry forward. It must not take the entry for stored.
+var errTooLate = fmt.Errorf("%w: its entry follows history that has been erased here, so it may need a newer Kith", ErrRefused)
+
+// isLateWork reports whether an op that was not kept is the peer's own, and newer than the document's snapshot.
+func (c *session) isLateWork(v *graph.View, encoded []byte) bool {
+	op, err := authop.Decode(encoded)
+	if err != nil || op.Author != c.peer {
+		return false
+	}
+	for _, index := range slices.Backward(v.Log(op.Group, authop.ContentLog)) {
+		if role.Of(v.ContextAt(index)) == role.Snapshot {
+			return op.Time > v.OpAt(index).Time
+		}
+	}
+	return false
 }

@@ -185,6 +185,9 @@ func (c *session) reply(ctx context.Context, ours step) (err error) {
 		end.Refused, _ = codeFor(err)
 		end.Unkept = c.refusedTags()
 		c.logStats(slog.LevelWarn, "ops refused", err)
+	} else if c.sentLateWork {
+		end.Refused, _ = codeFor(errTooLate)
+		c.logStats(slog.LevelWarn, "ops refused", errTooLate)
 	}
 	// A stranger leaves no trace, as anybody can make a key.
 	if settled && c.allAdmitted() && !c.offer.Stranger() {

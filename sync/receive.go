@@ -24,6 +24,8 @@ type arrivals struct {
 	duplicates int
 	// sentOwnOps says that the peer has sent more than its introduction.
 	sentOwnOps bool
+	// sentLateWork says that a dialer which knows nothing of snapshots has sent an entry that cannot be admitted.
+	sentLateWork bool
 	// rejected is why the first of those ops to break the rules did so.
 	rejected error
 }
@@ -191,6 +193,7 @@ func (c *session) noteReceived(v *graph.View, report kith.Report, ops [][]byte) 
 			c.unreadable, c.discarded = true, c.discarded+len(ops[i])
 		case erased[id] && !c.outsider():
 			// It counts as held, so that a mark is stored and the peer does not bring it again.
+			c.sentLateWork = c.sentLateWork || c.request == nil && !c.asked && c.isLateWork(v, ops[i])
 		case waits:
 			repeated = true
 		case admitted:

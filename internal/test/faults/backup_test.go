@@ -5,6 +5,7 @@ package faults
 import (
 	"errors"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -42,6 +43,9 @@ func TestHomeRestoredFromAnOldBackup(t *testing.T) {
 	h.start("check", "notes", early, "read").exits(1, "")
 	h.run("check", "notes", late, "read")
 	h.run("check", "notes", afterwards, "read")
+	// The backup is from before the rotation, so it is as blind as a thief of the old keys would be.
+	h.start("read", "notes").exits(1, "1 of 4 entries have no key")
+	h.run("recover", filepath.Join(h.dir, "recovery.key"))
 	if got := slices.Sorted(strings.FieldsSeq(h.run("read", "notes"))); !slices.Equal(got, []string{"four", "one", "three", "two"}) {
 		t.Errorf("read gives %q", got)
 	}

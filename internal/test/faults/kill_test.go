@@ -3,19 +3,24 @@
 package faults
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/kith/kith/internal/test/testenv"
+	"github.com/kith/kith/store"
+	"github.com/kith/kith/store/bolt"
 )
 
 // untilKilled repeats a round until enough of them have ended in a kill: with
-// KITH_LONG=1, 200 between the four tests.
+// KITH_LONG=1, 50 in each test.
 func untilKilled(t *testing.T, round func(t *testing.T, r *rand.Rand) (killed bool)) {
 	goal, kills, rounds := 2, 0, 0
 	if testenv.Long() {
@@ -157,6 +162,38 @@ func TestKillWhileServing(t *testing.T) {
 		killed := h.killAtWork(n.process, r, 100*time.Millisecond)
 		must(t, <-pushing)
 		h.isSound(acknowledged)
+		return killed
+	})
+}
+
+func TestKillWhilePruning(t *testing.T) {
+	t.Parallel()
+	template := newHome(t)
+	template.create("notes", "--document")
+	template.withInput(strings.Repeat("old\n", 1<<20)).run("write", "notes")
+	var ciphertext []byte
+	s, err := bolt.OpenShared(template.storePath())
+	must(t, err)
+	must(t, errors.Join(s.Scan(t.Context(), 0, func(r store.Record) error {
+		if len(r.Data) > 100_000 {
+			ciphertext = slices.Clone(r.Data[50_000:50_064])
+		}
+		return nil
+	}), s.Close()))
+	template.withInput("state\n").run("snapshot", "notes")
+	template.withInput("new\n").run("write", "notes")
+	span := timed(func() { template.copy(t).run("prune", "--grace", "0") })
+	untilKilled(t, func(t *testing.T, r *rand.Rand) bool {
+		h := template.copy(t)
+		killed := h.killAtWork(h.start("prune", "--grace", "0"), r, span)
+		h.isSound()
+		if got := h.run("read", "notes"); got != "state\nnew\n" {
+			t.Fatalf("read gives %.40q", got)
+		}
+		h.run("prune", "--grace", "0")
+		if file, err := os.ReadFile(h.storePath()); err != nil || bytes.Contains(file, ciphertext) || len(file) > 1<<20 {
+			t.Fatalf("the store has %d bytes, or still holds what was erased: %v", len(file), err)
+		}
 		return killed
 	})
 }

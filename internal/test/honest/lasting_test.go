@@ -24,7 +24,6 @@ func TestErasingLosesNoWork(t *testing.T) {
 		}...)
 		for range stepsPerStory {
 			w.step(moves)
-			w.noteFallenWords()
 		}
 		w.judgeLasting()
 	}, "ops erased", "read from a snapshot", "read as an entry", "stayed erased", "newcomers")
@@ -290,8 +289,8 @@ func (w *world) followsErased(e *entry, d *device) (follows bool) {
 }
 
 // noteFallenWords looks at each replica, since one that is behind may take a word for void.
-func (w *world) noteFallenWords() {
-	for _, d := range append(slices.Clip(w.devices), w.node) {
+func (w *world) noteFallenWords(devices ...*device) {
+	for _, d := range devices {
 		d.Look(func(v *graph.View) {
 			for _, word := range w.archive.words {
 				// One that a mere writer has vouched for stands, but is no manager's word.
@@ -305,7 +304,6 @@ func (w *world) noteFallenWords() {
 
 // judgeErased checks that nothing erased has come back, unless the word for it fell or was taken back.
 func (w *world) judgeErased() {
-	w.noteFallenWords()
 	for _, d := range append(slices.Clip(w.devices), w.node) {
 		for _, id := range d.erased {
 			if !d.Has(id) {

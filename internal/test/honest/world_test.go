@@ -148,6 +148,7 @@ func (w *world) exchange(dialer, listener *device, budget int, options ...sync.O
 		// Before they meet, since the other side may not keep what it is sent.
 		w.archive.copyFrom(dialer)
 		options = append(options, sync.FromSnapshots())
+		defer w.noteFallenWords(dialer, listener)
 	}
 	var answering gosync.WaitGroup
 	defer answering.Wait()
