@@ -1,9 +1,12 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
@@ -11,6 +14,9 @@ import (
 	"time"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/test/rig"
+	"github.com/kith/kith/store/bolt"
 )
 
 const anyLoopbackPort = "/ip4/127.0.0.1/tcp/0"
@@ -80,14 +86,14 @@ func TestChat(t *testing.T) {
 
 	bobsDir := t.TempDir()
 	bob := start(t, options{name: "bob", dir: bobsDir, link: link})
-	bobsTag := tag(bob.room.replica.Device())
+	bobsTag := tag(bob.room.me.ID())
 	bob.sees("alice: before Bob came")
 	bob.types("hello \x1b[2J\u202ethere")
 	alice.sees("#" + bobsTag + " bob: hello \uFFFD\\[2J\uFFFDthere")
 	alice.types("welcome")
 	bob.sees("alice: welcome")
 
-	if _, err := bob.room.replica.Write(t.Context(), bob.room.id, []byte("\x00")); err != nil {
+	if _, err := bob.room.me.Replica().Write(t.Context(), bob.room.ID(), []byte("\x00")); err != nil {
 		t.Fatal(err)
 	}
 	alice.sees("not a message")
@@ -103,7 +109,7 @@ func TestChat(t *testing.T) {
 	}
 
 	// Bob is offline, and talks on while Alice removes him.
-	if err := bob.room.node.Close(); err != nil {
+	if err := alice.room.host.Close(); err != nil {
 		t.Fatal(err)
 	}
 	bob.types("still here?")
@@ -113,10 +119,10 @@ func TestChat(t *testing.T) {
 	alice.sees("alice: after Bob left")
 
 	var news strings.Builder
-	if _, err := alice.room.replica.Export(t.Context(), &news); err != nil {
+	if _, err := alice.room.me.Replica().Export(t.Context(), &news); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := bob.room.replica.Import(t.Context(), strings.NewReader(news.String())); err != nil {
+	if _, err := bob.room.me.Replica().Import(t.Context(), strings.NewReader(news.String())); err != nil {
 		t.Fatal(err)
 	}
 	bob.sees(`Withdrawn.* bob: still here\?`)
@@ -128,4 +134,12 @@ func TestChat(t *testing.T) {
 	if text := bob.text(); strings.Contains(text, "still here") || strings.Contains(text, "after Bob left") {
 		t.Errorf("after a restart Bob sees:\n%s", text)
 	}
+}
+
+func TestAFolderWithItsOwnKeyOpens(t *testing.T) {
+	dir, key := t.TempDir(), agent.Generate()
+	old := rig.Open(t, rig.Sure(bolt.Open(filepath.Join(dir, "kith.db"))), key)
+	old.Say(old.Make(kith.Document()), `{"name":"alice","text":"from before"}`)
+	rig.Must(t, errors.Join(old.Close(), os.WriteFile(filepath.Join(dir, "profile.json"), rig.Sure(json.Marshal(map[string]any{"Secret": key.Secret()})), 0o600)))
+	start(t, options{name: "alice", dir: dir, listen: anyLoopbackPort}).sees("alice: from before")
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -13,8 +14,7 @@ import (
 	"unicode"
 
 	"github.com/kith/kith"
-	"github.com/kith/kith/authop"
-	"github.com/kith/kith/graph"
+	"github.com/kith/kith/client"
 )
 
 const (
@@ -23,13 +23,14 @@ const (
 )
 
 type message struct {
+	// Name is for an author that has no display name.
 	Name string `json:"name"`
 	Text string `json:"text"`
 }
 
 // talk shows the room and acts on typed lines, until the user leaves.
 func (r *room) talk(ctx context.Context, readLine func() (string, error), screen io.Writer) error {
-	fmt.Fprintf(screen, "You are #%s %s. %s\n", tag(r.replica.Device()), printable(r.name), help)
+	fmt.Fprintf(screen, "You are #%s %s. %s\n", tag(r.me.ID()), printable(r.name), help)
 	ctx, leave := context.WithCancel(ctx)
 	defer leave()
 	go func() {
@@ -54,23 +55,26 @@ func (r *room) talk(ctx context.Context, readLine func() (string, error), screen
 
 // show prints the history, and then whatever happens next.
 func (r *room) show(ctx context.Context, screen io.Writer) error {
-	shown := map[kith.OpID]string{} // A void entry comes without its content.
-	for entry, err := range r.replica.Follow(ctx, r.id) {
-		if closed, ok := errors.AsType[*kith.ContentError](err); ok {
+	shown := map[kith.OpID][]string{} // A void entry comes without its content.
+	for entry, err := range r.Follow(ctx, client.Following{}) {
+		if _, closed := errors.AsType[*kith.ContentError](err); closed {
 			// If its key comes later, Follow delivers the entry again.
-			fmt.Fprintf(screen, "* A message from #%s cannot be read here.\n", tag(closed.Author))
+			fmt.Fprintf(screen, "* A message from #%s cannot be read here.\n", tag(entry.Author.ID))
 			continue
 		} else if err != nil {
 			return err
 		}
 		switch entry.Notice {
 		case kith.Written:
-			shown[entry.ID] = render(ctx, entry)
-			fmt.Fprintln(screen, entry.Time.Local().Format("15:04"), shown[entry.ID])
+			// Messages typed in quick succession share an entry.
+			shown[entry.ID] = append(shown[entry.ID], render(entry))
+			fmt.Fprintln(screen, entry.Time.Local().Format("15:04"), render(entry))
 		case kith.Voided:
-			fmt.Fprintln(screen, "* Withdrawn, as its author had been removed:", shown[entry.ID])
+			for _, line := range shown[entry.ID] {
+				fmt.Fprintln(screen, "* Withdrawn, as its author had been removed:", line)
+			}
 		case kith.Restored:
-			fmt.Fprintln(screen, "* Restored:", shown[entry.ID])
+			fmt.Fprintln(screen, "* Restored:", render(entry))
 		}
 	}
 	return nil
@@ -78,12 +82,12 @@ func (r *room) show(ctx context.Context, screen io.Writer) error {
 
 // render puts the tag first: it comes from the signature, and the rest is
 // whatever the author chose to send.
-func render(ctx context.Context, entry kith.Entry) string {
+func render(entry client.Entry) string {
 	var m message
-	if json.NewDecoder(io.LimitReader(entry.Reader(ctx), maxMessageBytes)).Decode(&m) != nil {
-		return fmt.Sprintf("#%s sent something that is not a message", tag(entry.Author))
+	if len(entry.Bytes) > maxMessageBytes || json.Unmarshal(entry.Bytes, &m) != nil {
+		return fmt.Sprintf("#%s sent something that is not a message", tag(entry.Author.ID))
 	}
-	return fmt.Sprintf("#%s %.24s: %s", tag(entry.Author), printable(m.Name), printable(m.Text))
+	return fmt.Sprintf("#%s %.24s: %s", tag(entry.Author.ID), printable(cmp.Or(entry.Author.Name, m.Name)), printable(m.Text))
 }
 
 func (r *room) obey(ctx context.Context, line string, screen io.Writer) error {
@@ -93,9 +97,9 @@ func (r *room) obey(ctx context.Context, line string, screen io.Writer) error {
 	case command == "/invite":
 		return r.invite(ctx, screen)
 	case command == "/who":
-		members, err := r.members(ctx)
+		members, err := r.Members(ctx)
 		for _, member := range members {
-			fmt.Fprintf(screen, "* #%s can %s\n", tag(member.Agent), member.Granted)
+			fmt.Fprintf(screen, "* #%s can %s: %s\n", tag(member.ID), member.Rights, printable(member.Name))
 		}
 		return err
 	case command == "/kick":
@@ -111,45 +115,35 @@ func (r *room) obey(ctx context.Context, line string, screen io.Writer) error {
 	if len(data) > maxMessageBytes {
 		return errors.New("that is too long for one message")
 	}
-	// Kith encrypts it to the members of the moment, and the node sends it on.
-	_, err = r.replica.Write(ctx, r.id, data)
-	return err
+	// Kith encrypts it to the members of the moment, and sends it on.
+	return r.Write(ctx, data)
 }
 
 func (r *room) invite(ctx context.Context, screen io.Writer) error {
-	link, _, err := r.replica.Invite(ctx, r.id, kith.Writer, kith.Once(), kith.Expires(time.Now().Add(24*time.Hour)))
-	if err != nil {
-		return err
+	terms := client.Terms{Rights: kith.Writer, Options: []kith.InviteOption{kith.Once(), kith.Expires(time.Now().Add(24 * time.Hour))}}
+	if r.host != nil {
+		terms.Via.Addrs = r.host.Addrs()
 	}
-	link.Peers = r.node.Addrs()
-	text, err := link.Encode()
+	link, err := r.InviteOn(ctx, terms)
 	if err == nil {
-		fmt.Fprintf(screen, "* This secret link lets one person in, for a day. They run: chat NAME LINK\n%s\n", text)
+		fmt.Fprintf(screen, "* This secret link lets one person in, for a day. They run: chat NAME LINK\n%s\n", link.Text)
 	}
 	return err
 }
 
 func (r *room) kick(ctx context.Context, wanted string, screen io.Writer) error {
-	members, err := r.members(ctx)
+	members, err := r.Members(ctx)
 	if err != nil {
 		return err
 	}
-	members = slices.DeleteFunc(members, func(m graph.Member) bool { return tag(m.Agent) != wanted })
+	members = slices.DeleteFunc(members, func(m client.Member) bool { return tag(m.ID) != wanted })
 	if len(members) != 1 {
 		return fmt.Errorf("%d members have that tag; see /who", len(members))
 	}
-	if _, err = r.replica.Remove(ctx, r.id, members[0].Agent); err == nil {
+	if _, err = r.Remove(ctx, members[0].ID); err == nil {
 		fmt.Fprintf(screen, "* #%s is out, and cannot read what follows.\n", wanted)
 	}
 	return err
-}
-
-// members leaves out former members and the keys of links.
-func (r *room) members(ctx context.Context) ([]graph.Member, error) {
-	roster, err := r.replica.Roster(ctx, r.id)
-	return slices.DeleteFunc(roster, func(m graph.Member) bool {
-		return !slices.ContainsFunc(m.Grants, func(grant graph.OpInfo) bool { return grant.Action == authop.Add })
-	}), err
 }
 
 // tag tells members apart at a glance. Use the whole id where more is at stake.
