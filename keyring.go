@@ -18,8 +18,9 @@ import (
 	"github.com/kith/kith/store"
 )
 
-// announcementSpace holds, for each kept root, a signed op that publishes its
-// post-quantum key. It stays out of the log until a document needs it.
+// announcementSpace holds, for each recovery key made here, an op that publishes its
+// post-quantum key. The op must be signed while the recovery key is at hand, but it is
+// large, so it stays out of the log until a post-quantum document needs it.
 const announcementSpace = "keys/announcements"
 
 // WithEncryptionSecret gives a device whose signer is not an [*agent.Key], such
@@ -32,7 +33,7 @@ func WithEncryptionSecret(secret []byte) Option {
 }
 
 // Named gives a new document a name that its readers can see and its relays
-// cannot; see [Replica.SuggestedName]. A plain group has no key to hide a name
+// cannot; see [Replica.Names]. A plain group has no key to hide a name
 // with, and records none.
 func Named(name string) CreateOption {
 	return func(c *creation) {
@@ -55,6 +56,8 @@ func Named(name string) CreateOption {
 // SuggestedName returns what a document's creator called it, or "" if it gave no
 // name or this device cannot read it. The name is the creator's text: it proves
 // nothing, and must be escaped before it is shown.
+//
+// Deprecated: Use [Replica.Names], which gives this name until the document is renamed.
 func (r *Replica) SuggestedName(ctx context.Context, doc ID) (name string, err error) {
 	err = r.withRing(ctx, func(ring *keys.Ring, logs keys.Logs) error {
 		name, err = ring.SuggestedName(logs, doc, r.clock().Unix())
@@ -130,7 +133,7 @@ func (r *Replica) withRing(ctx context.Context, use func(*keys.Ring, keys.Logs) 
 	})
 }
 
-// ring shuts readers out for the rest of the batch.
+// ring returns the key ring for a batch to change. Readers must wait from here to the end of the batch.
 func (b *Batch) ring() (*keys.Ring, error) {
 	b.lock()
 	return b.r.openRing()

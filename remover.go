@@ -78,7 +78,7 @@ func (m *remover) cut(op authop.Op, options graph.RemovalOptions, cascade bool) 
 		}
 	}
 	m.partial = m.partial || draft.Partial
-	// A cascade must not saw off the branch that the signer sits on.
+	// A cascade must not revoke a grant by which the signer itself manages.
 	for _, grant := range draft.Ops[0].Route {
 		m.done[grant] = true
 	}

@@ -23,8 +23,9 @@ type Replica struct {
 	store  store.Store
 	signer agent.Signer
 
-	// A writer takes the store's transaction, then writing, then mu for as
-	// short a time as it can. Whoever holds writing may read the graph without mu.
+	// A writer takes three locks in this order: the store's transaction, writing, and
+	// mu. It takes mu only to change the graph, and as briefly as it can, because that
+	// keeps readers out. With writing alone it may read the graph, since nobody else changes it.
 	writing  sync.Mutex
 	waiting  *waiting.Room
 	untended untended
@@ -75,8 +76,8 @@ func WithClock(now func() time.Time) Option { return func(s *settings) { s.clock
 // WithLogger receives what goes wrong in work that no caller waits for.
 func WithLogger(logger *slog.Logger) Option { return func(s *settings) { s.logger = logger } }
 
-// WithoutRepair stops the replica from vouching, unasked, for writes and plain
-// adds that a removal voided only because it had not seen them.
+// WithoutRepair stops the replica from vouching, unasked, for writes, removals and
+// plain adds that a removal voided only because it had not seen them.
 func WithoutRepair() Option { return func(s *settings) { s.noRepair = true } }
 
 // WithLoadProgress is told how many of the stored ops [Open] has read.

@@ -27,10 +27,11 @@ type transaction struct {
 	signed []*authop.Signed
 	// signers holds the keys given to Batch.As.
 	signers []agent.Signer
-	// tending is set in Tend; completed then names the sources whose exchanges have ended.
+	// tending says that the transaction runs the replica's duties, as in Tend. Then
+	// completed names the sources that have sent all they had.
 	tending   bool
 	completed []string
-	// changed, in Tend, is what [Replica.changedGroups] found.
+	// changed lists the groups in which rights may have changed since the duties last ran.
 	changed []ID
 
 	// exclusive is set once ops are applied before they are durable. Readers are
