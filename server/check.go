@@ -20,7 +20,7 @@ func (v sight) decide(q api.Question) api.Answer {
 	if !v.mayPull(q.Target) {
 		return api.Answer{NotFound: true}
 	}
-	rights := v.Rights(q.Target, q.Agent, v.with(q.With))
+	rights := v.Rights(q.Target, q.Agent, v.about(q.Agent, v.with(q.With)))
 	return api.Answer{Allowed: rights.Has(q.Right), Rights: rights}
 }
 
@@ -48,7 +48,7 @@ func (s *Server) why(w http.ResponseWriter, r *http.Request, caller agent.ID) er
 		if !v.mayPull(target) {
 			return nil, errNotFound
 		}
-		return v.Explain(target, holder, v.with(values)), nil
+		return v.Explain(target, holder, v.about(holder, v.with(values))), nil
 	})
 }
 

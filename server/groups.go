@@ -27,7 +27,7 @@ func (s *Server) listGroups(w http.ResponseWriter, r *http.Request, caller agent
 
 func (v sight) describe(id agent.ID, rights capability.Rights) api.Group {
 	info, _ := v.Group(id)
-	return api.Group{ID: id, Kind: info.Kind, Rights: rights, Witnesses: slices.Clone(info.Witnesses)}
+	return api.Group{ID: id, Kind: info.Kind, Rights: rights, Witnesses: slices.Clone(info.Witnesses), Closed: info.Closed}
 }
 
 func (s *Server) showGroup(w http.ResponseWriter, r *http.Request, caller agent.ID) error {
@@ -41,7 +41,7 @@ func (s *Server) showGroup(w http.ResponseWriter, r *http.Request, caller agent.
 		group := api.GroupMembers{Group: v.describe(id, v.Rights(id, caller, v.timeOnly())), Members: []api.Member{}, Page: page}
 		for _, member := range members {
 			group.Members = append(group.Members, api.Member{
-				ID: member.id, IsGroup: v.isGroup(member.id), Granted: member.rights, Rights: v.Rights(id, member.id, v.timeOnly()),
+				ID: member.id, IsGroup: v.isGroup(member.id), Granted: member.rights, Rights: v.Rights(id, member.id, v.about(member.id, v.timeOnly())),
 			})
 		}
 		return group, nil
@@ -56,7 +56,7 @@ func (v sight) granted(group agent.ID, all bool) iter.Seq2[agent.ID, capability.
 		return v.Direct(group, q)
 	}
 	return func(yield func(agent.ID, capability.Rights) bool) {
-		for _, access := range v.Members(group, q) {
+		for _, access := range v.Members(group, v.SeenBy(v.caller, q)) {
 			if !yield(access.Agent, access.Rights) {
 				return
 			}
@@ -69,8 +69,9 @@ func (s *Server) listCollection(w http.ResponseWriter, r *http.Request, caller a
 	window := p.window()
 	return s.answer(w, p, caller, func(v sight) (any, error) {
 		rights := v.reach()
-		for _, id := range v.Below(slices.Collect(maps.Keys(rights))...) {
-			if _, listed := rights[id]; !listed && v.isGroup(id) {
+		below, _ := v.SharedBelow(slices.Collect(maps.Keys(rights))...)
+		for _, id := range below {
+			if _, listed := rights[id]; !listed {
 				rights[id] = capability.None
 			}
 		}

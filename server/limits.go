@@ -24,6 +24,8 @@ const (
 	// Rights are tested again after so many ops have gone out.
 	downloadBatch = 64
 	streamBatch   = 1024
+	// cursorBuckets is the share of a collection, one in so many, that is sent again for each group gained or lost.
+	cursorBuckets = 64
 )
 
 // Time.

@@ -169,9 +169,17 @@ paths:
           in: query
           description: Leave out these ops and all that they depend on.
           schema: { $ref: "#/components/schemas/OpIDs" }
+        - name: cursor
+          in: query
+          description: Leave out what the download that gave this cursor brought. Give `start` the first time.
+          schema: { type: string }
       responses:
         "200":
           description: A bundle, as `kith import` reads.
+          headers:
+            Kith-Cursor:
+              description: The next `cursor`, if one was given. It is good once the whole bundle has come.
+              schema: { type: string }
           content:
             application/octet-stream: {}
         default: { $ref: "#/components/responses/Error" }
@@ -400,6 +408,7 @@ components:
         kind: { $ref: "#/components/schemas/Kind" }
         rights: { $ref: "#/components/schemas/Rights", description: The caller's own. }
         witnesses: { type: array, items: { $ref: "#/components/schemas/Agent" } }
+        closed: { type: boolean, description: Its members show through another group only if one of them has allowed that. }
     Member:
       type: object
       required: [id, is_group, granted, rights]

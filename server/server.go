@@ -26,6 +26,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/evm/rpc"
 	"github.com/kith/kith/internal/wake"
+	"github.com/kith/kith/server/api"
 	"github.com/kith/kith/server/internal/httpsig"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/sync"
@@ -153,6 +154,9 @@ func (s *Server) handle(pattern string, allowed allowance, handler Handler) {
 		if err != nil {
 			return err
 		}
+		if err := s.replica.LoadEvictions(ctx); err != nil {
+			return err
+		}
 		s.log.DebugContext(ctx, "request", "route", pattern, "caller", caller)
 		return handler(w, r, caller)
 	}))
@@ -216,7 +220,7 @@ func (s *Server) allowWebOrigin(w http.ResponseWriter, r *http.Request) bool {
 	}
 	w.Header().Set("Access-Control-Allow-Origin", origin)
 	w.Header().Set("Access-Control-Allow-Headers", "Signature, Signature-Input, Content-Digest, Content-Type, Last-Event-ID")
-	w.Header().Set("Access-Control-Expose-Headers", "Retry-After, Accept-Signature")
+	w.Header().Set("Access-Control-Expose-Headers", "Retry-After, Accept-Signature, "+api.CursorHeader)
 	w.Header().Set("Access-Control-Max-Age", "600")
 	w.Header().Set("Vary", "Origin")
 	return true

@@ -43,13 +43,22 @@ func (s *Server) answer(w http.ResponseWriter, p *params, caller agent.ID, see f
 
 func (v sight) timeOnly() graph.Query { return share.Query(v.now) }
 
+// about returns a query for a question about an agent. The answer must not tell the caller
+// who is in a closed group whose history it would not be sent, though it may ask about itself.
+func (v sight) about(holder agent.ID, q graph.Query) graph.Query {
+	if holder == v.caller {
+		return q
+	}
+	return v.SeenBy(v.caller, q)
+}
+
 func (v sight) with(values map[string]capability.Value) graph.Query {
 	return graph.Query{Context: capability.Context{Time: v.now, Values: values}}
 }
 
 func (v sight) isGroup(id agent.ID) bool {
 	_, ok := v.Group(id)
-	return ok
+	return ok && !v.Evicted(id)
 }
 
 // mayPull reports whether the caller may ask about a group by its id.

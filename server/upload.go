@@ -16,7 +16,7 @@ import (
 )
 
 var errNotStored = failure(http.StatusForbidden, "refused",
-	"some ops were not stored: the node takes new groups only from certain members, and from a stranger only whole, valid histories")
+	"some ops were not stored: the node takes new groups only from certain members, from a stranger only whole, valid histories, and nothing of a team that it has stopped serving")
 
 func (s *Server) upload(w http.ResponseWriter, r *http.Request, caller agent.ID) error {
 	p := readParams(r)

@@ -4,6 +4,7 @@ package api
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -228,13 +229,30 @@ type Selection struct {
 
 // Download writes a bundle to w, for Replica.Import.
 func (c *Client) Download(ctx context.Context, w io.Writer, only Selection) error {
-	response, err := c.Do(ctx, http.MethodGet, withQuery("/api/bundle", url.Values{"target": texts(only.Targets), "have": texts(only.Have)}), nil)
+	_, err := c.download(ctx, w, only, nil)
+	return err
+}
+
+// CursorHeader is the header in which a download gives its cursor.
+const CursorHeader = "Kith-Cursor"
+
+// DownloadSince is [Client.Download] less what an earlier call brought. cursor is what
+// that call returned, or empty for the first. Keep the new one only once the bundle is imported.
+func (c *Client) DownloadSince(ctx context.Context, w io.Writer, only Selection, cursor string) (next string, err error) {
+	return c.download(ctx, w, only, []string{cmp.Or(cursor, "start")})
+}
+
+func (c *Client) download(ctx context.Context, w io.Writer, only Selection, cursor []string) (next string, err error) {
+	query := url.Values{"target": texts(only.Targets), "have": texts(only.Have), "cursor": cursor}
+	response, err := c.Do(ctx, http.MethodGet, withQuery("/api/bundle", query), nil)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer func() { _ = response.Body.Close() }()
-	_, err = io.Copy(w, response.Body)
-	return err
+	if _, err := io.Copy(w, response.Body); err != nil {
+		return "", err
+	}
+	return response.Header.Get(CursorHeader), nil
 }
 
 // Upload sends a bundle from Replica.Export. The ops that the receipt counts

@@ -18,6 +18,8 @@ type Group struct {
 	// Rights are the caller's own, with no caveats tested but those on time.
 	Rights    capability.Rights `json:"rights"`
 	Witnesses []agent.ID        `json:"witnesses,omitempty"`
+	// Closed says that its members show through another group only if one of them has allowed that.
+	Closed bool `json:"closed,omitempty"`
 }
 
 // Page says where a list goes on.
