@@ -48,7 +48,7 @@ func (e *env) createRecoverable(ctx context.Context, r *kith.Replica, root *agen
 }
 
 func newCreateCommand(e *env) *cobra.Command {
-	var document, postQuantum, locked bool
+	var document, postQuantum, closed, locked bool
 	var witness, recoveryPath, preset string
 	cmd := &cobra.Command{
 		Use:   "create NAME",
@@ -56,9 +56,10 @@ func newCreateCommand(e *env) *cobra.Command {
 		Long: `Make a group, or a document, which is a group that also has content. NAME
 becomes your alias for it.
 
-Two choices can be made only now. A witness, usually a sync node's device, makes
+Three choices can be made only now. A witness, usually a sync node's device, makes
 each removal that it sees final. A recovery key is the group's own key, which is
-otherwise thrown away; it can always add and remove managers.`,
+otherwise thrown away; it can always add and remove managers. A closed group's
+history goes out through another group only if one of its members allows that.`,
 		Example: `  kith create team
   kith create plan --document
   kith create org --witness server --recovery-key org.key`,
@@ -74,6 +75,9 @@ otherwise thrown away; it can always add and remove managers.`,
 				options = append(options, kith.PostQuantum())
 			} else if document {
 				options = append(options, kith.Document())
+			}
+			if closed {
+				options = append(options, kith.Closed())
 			}
 			if cmd.Flags().Changed("preset") {
 				options = append(options, kith.WithPreset(kith.Preset(preset)))
@@ -114,6 +118,7 @@ otherwise thrown away; it can always add and remove managers.`,
 	}
 	cmd.Flags().BoolVar(&document, "document", false, "make a document, which can hold content")
 	cmd.Flags().BoolVar(&postQuantum, "post-quantum", false, "make a document whose content is sealed with X-Wing")
+	cmd.Flags().BoolVar(&closed, "closed", false, "keep outsiders from following its membership by adding it to a group")
 	cmd.Flags().StringVar(&witness, "witness", "", "let this `agent`'s key make removals final")
 	cmd.Flags().StringVar(&recoveryPath, "recovery-key", "", "keep the group's own key in this new `file`")
 	cmd.Flags().BoolVar(&locked, "passphrase", false, "ask for a passphrase to lock the recovery key with")

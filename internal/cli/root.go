@@ -48,13 +48,14 @@ func commands() []commandGroup {
 			newLeaveCommand, newLimitCommand, newPromoteCommand, newRosterCommand, newUnbanCommand,
 		}},
 		{"Ask and inspect:", []builder{
-			newCheckCommand, newGraphCommand, newLogCommand, newMembersCommand, newReachCommand,
+			newCheckCommand, newFollowersCommand, newGraphCommand, newLogCommand, newMembersCommand, newReachCommand,
 			newReportCommand, newStatusCommand, newUICommand, newWhyCommand,
 		}},
 		{"Content:", []builder{newReadCommand, newRotateCommand, newWriteCommand}},
 		{"Sync and share:", []builder{
 			newExportCommand, newImportCommand, newPeersCommand, newProveCommand, newServeCommand, newSyncCommand, newVerifyCommand,
 		}},
+		{"Run a node:", []builder{newEvictCommand, newQuotaCommand, newUsageCommand}},
 		{toolsHeading, []builder{
 			newAPICommand, newDirectoryCommand, newFsckCommand, newGitCommand, newSalvageCommand, newScenarioCommand, newVersionCommand,
 		}},

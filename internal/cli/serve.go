@@ -15,6 +15,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/server"
 	"github.com/kith/kith/sync"
 	"github.com/kith/kith/sync/p2p"
 )
@@ -30,14 +31,17 @@ type serving struct {
 	// tasks is waited for before the node closes. An error from one stops the node.
 	tasks *errgroup.Group
 	ready serveReady
+	// api is set once something is served over HTTP.
+	api *server.Server
 	// publicWS says that other machines may be able to reach the WebSocket.
 	publicWS bool
 }
 
 type serveReady struct {
-	Addrs []string `json:"addrs"`
-	HTTP  string   `json:"http,omitempty"`
-	WS    string   `json:"ws,omitempty"`
+	Addrs   []string `json:"addrs"`
+	HTTP    string   `json:"http,omitempty"`
+	WS      string   `json:"ws,omitempty"`
+	Metrics string   `json:"metrics,omitempty"`
 }
 
 type serveFlags struct {
@@ -45,6 +49,7 @@ type serveFlags struct {
 	peers, allow      []string
 	quota, guestQuota string
 	logLevel          string
+	metrics           string
 	http              httpFlags
 }
 
@@ -78,7 +83,7 @@ Behind a proxy, give --http-url and the node prints its public wss:// address.`,
 	flags.StringArrayVar(&f.config.Listen, "listen", nil, "listen on this `address`: a multiaddr, or HOST:PORT for TCP and QUIC (default 127.0.0.1:"+defaultPort+")")
 	flags.StringArrayVar(&f.peers, "peer", nil, "remember the peer at this `multiaddr` and stay in sync with it")
 	flags.StringArrayVar(&f.allow, "allow", nil, "store new groups and documents only for members of this `group`")
-	flags.StringVar(&f.quota, "quota", "1GiB", "store at most this `size` for each peer, or none for no limit")
+	flags.StringVar(&f.quota, "quota", "1GiB", "store at most this `size` for each device, or none for no limit; see also kith quota")
 	flags.StringVar(&f.guestQuota, "guest-quota", "16MiB", "the `size` for a peer that was removed, or that --allow leaves out")
 	flags.DurationVar(&f.config.Sync.Timeout, "timeout", time.Minute, "cut off a peer that takes this long over one message")
 	flags.BoolVar(&f.config.Relay, "relay", false, "relay connections for members behind a NAT")
@@ -86,6 +91,7 @@ Behind a proxy, give --http-url and the node prints its public wss:// address.`,
 	flags.BoolVar(&f.config.MDNS, "mdns", false, "find other nodes on the local network")
 	flags.BoolVar(&f.config.PortMap, "port-map", false, "ask the router to forward the ports (UPnP, NAT-PMP)")
 	flags.StringVar(&f.logLevel, "log-level", "info", "log from this `level` up: debug, info, warn or error")
+	flags.StringVar(&f.metrics, "metrics", "", "serve metrics, with what each person stores, at this `address`: PORT (this machine only) or HOST:PORT")
 	_ = cmd.RegisterFlagCompletionFunc("allow", e.completeAgents(-1))
 	f.http.addTo(cmd)
 	return cmd
@@ -122,6 +128,9 @@ func (e *env) serve(ctx context.Context, f *serveFlags) error {
 	s.tasks, running = errgroup.WithContext(running)
 	if f.http.address != "" {
 		err = e.serveHTTP(running, &f.http, s)
+	}
+	if err == nil && f.metrics != "" {
+		err = s.serveMetrics(running, f.metrics)
 	}
 	if err == nil {
 		err = e.announce(s.ready, len(f.config.Listen)+len(f.config.Via) == 0 && !s.publicWS)
@@ -166,7 +175,7 @@ func (e *env) serveLogger(name string) (*slog.Logger, error) {
 
 func (e *env) nodeConfig(ctx context.Context, f *serveFlags) (config p2p.Config, err error) {
 	config = f.config
-	if config.Listen, err = listenAddrs(f.config.Listen); err != nil {
+	if config.Listen, err = listenAddrs(f.config.Listen, hasIPv6()); err != nil {
 		return config, err
 	}
 	if config.MDNS && len(f.config.Listen) == 0 {
@@ -200,6 +209,9 @@ func (e *env) announce(ready serveReady, localOnly bool) error {
 		}
 		if ready.HTTP != "" {
 			fmt.Fprintf(w, "  %s\n", ready.HTTP)
+		}
+		if ready.Metrics != "" {
+			fmt.Fprintf(w, "Metrics: %s\n", ready.Metrics)
 		}
 		fmt.Fprintf(w, "Peers connect with: %s\n", e.style().command("kith sync ADDRESS"))
 		if localOnly {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -13,39 +14,60 @@ import (
 
 const defaultPort = "4740"
 
-// listenAddrs turns what --listen was given into multiaddrs.
-func listenAddrs(given []string) ([]string, error) {
+// listenAddrs turns what --listen was given into multiaddrs. A port with no host means
+// every address of the machine, and so those of IPv6 too if it has that.
+func listenAddrs(given []string, ipv6 bool) ([]string, error) {
 	if len(given) == 0 {
 		given = []string{defaultListen()}
 	}
 	var addrs []string
+	// Somebody who gives [::]:4740 beside :4740 names one address twice. Port 0 is a new one each time.
+	add := func(addr string) {
+		if !slices.Contains(addrs, addr) || strings.Contains(addr+"/", "/0/") {
+			addrs = append(addrs, addr)
+		}
+	}
 	for _, text := range given {
 		if text = strings.TrimSpace(text); strings.HasPrefix(text, "/") {
-			addrs = append(addrs, text)
+			add(text)
 			continue
 		}
 		host, port, splitErr := net.SplitHostPort(text)
 		if splitErr != nil {
 			host, port = "", text
 		}
-		switch host {
-		case "":
-			host = "0.0.0.0"
-		case "localhost":
-			host = "127.0.0.1"
+		hosts := []string{host}
+		switch {
+		case host == "" && ipv6:
+			hosts = []string{"0.0.0.0", "::"}
+		case host == "":
+			hosts = []string{"0.0.0.0"}
+		case host == "localhost":
+			hosts = []string{"127.0.0.1"}
 		}
-		ip, hostErr := netip.ParseAddr(host)
-		if _, portErr := strconv.ParseUint(port, 10, 16); hostErr != nil || portErr != nil {
-			return nil, hint.With(fmt.Errorf("cannot listen on %.80q", text),
-				"give :PORT, IP:PORT, or a multiaddr such as /ip4/0.0.0.0/tcp/%s/ws", defaultPort)
+		for _, host := range hosts {
+			ip, hostErr := netip.ParseAddr(host)
+			if _, portErr := strconv.ParseUint(port, 10, 16); hostErr != nil || portErr != nil {
+				return nil, hint.With(fmt.Errorf("cannot listen on %.80q", text),
+					"give :PORT, IP:PORT, or a multiaddr such as /ip4/0.0.0.0/tcp/%s/ws", defaultPort)
+			}
+			at := "/ip4/" + ip.String()
+			if ip.Is6() {
+				at = "/ip6/" + ip.String()
+			}
+			add(at + "/tcp/" + port)
+			add(at + "/udp/" + port + "/quic-v1")
 		}
-		at := "/ip4/" + ip.String()
-		if ip.Is6() {
-			at = "/ip6/" + ip.String()
-		}
-		addrs = append(addrs, at+"/tcp/"+port, at+"/udp/"+port+"/quic-v1")
 	}
 	return addrs, nil
+}
+
+func hasIPv6() bool {
+	probe, err := net.Listen("tcp6", "[::1]:0")
+	if err == nil {
+		_ = probe.Close() // it accepted nothing
+	}
+	return err == nil
 }
 
 func beyondLoopback(addr string) bool {

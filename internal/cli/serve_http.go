@@ -60,12 +60,13 @@ func (e *env) serveHTTP(ctx context.Context, f *httpFlags, s *serving) error {
 	if err != nil {
 		return err
 	}
+	s.api = api
 	if err := e.serveRepos(ctx, &f.repos, api, config.Chains); err != nil {
 		return err
 	}
-	listener, err := listenHTTP(f.address)
+	listener, err := listenTCP(f.address)
 	if err != nil {
-		return err
+		return hint.With(fmt.Errorf("cannot serve HTTP: %w", err), "give --http a free PORT, :PORT or HOST:PORT")
 	}
 	scheme, bound := "http", listener.Addr().(*net.TCPAddr)
 	if config.TLS != nil {
@@ -125,13 +126,10 @@ func (f *httpFlags) tlsConfig() (*tls.Config, error) {
 	return &tls.Config{Certificates: []tls.Certificate{certificate}}, nil
 }
 
-func listenHTTP(address string) (net.Listener, error) {
+// listenTCP takes a bare port to mean this machine only.
+func listenTCP(address string) (net.Listener, error) {
 	if strings.Trim(address, "0123456789") == "" {
 		address = "127.0.0.1:" + address
 	}
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, hint.With(fmt.Errorf("cannot serve HTTP: %w", err), "give --http a free PORT, :PORT or HOST:PORT")
-	}
-	return listener, nil
+	return net.Listen("tcp", address)
 }

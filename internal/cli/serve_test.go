@@ -61,6 +61,7 @@ func scriptServe(ts *testscript.TestScript, negated bool, args []string) {
 	ts.Setenv(args[0], ready.Addrs[len(ready.Addrs)-1])
 	ts.Setenv(args[0]+"_HTTP", ready.HTTP)
 	ts.Setenv(args[0]+"_WS", ready.WS)
+	ts.Setenv(args[0]+"_METRICS", ready.Metrics)
 }
 
 // unserve VAR: sends the node SIGTERM, after which it must exit with status 0.
@@ -97,8 +98,17 @@ func TestListenAddrs(t *testing.T) {
 		"example.org:80":         "",
 		"":                       "",
 	} {
-		got, err := listenAddrs([]string{given})
+		got, err := listenAddrs([]string{given}, false)
 		if strings.Join(got, " ") != want || (err != nil) != (want == "") {
+			t.Errorf("%q: got %v, %v", given, got, err)
+		}
+	}
+}
+
+func TestABarePortTakesIPv6Too(t *testing.T) {
+	const want = "/ip4/0.0.0.0/tcp/4740 /ip4/0.0.0.0/udp/4740/quic-v1 /ip6/::/tcp/4740 /ip6/::/udp/4740/quic-v1"
+	for _, given := range []string{":4740", "4740", ":4740 [::]:4740", ":4740 /ip6/::/tcp/4740"} {
+		if got, err := listenAddrs(strings.Fields(given), true); strings.Join(got, " ") != want {
 			t.Errorf("%q: got %v, %v", given, got, err)
 		}
 	}

@@ -149,6 +149,8 @@ func (t Teller) removal(op graph.OpInfo) string {
 		subject = "the invitation link " + startOf(op.Subject)
 	}
 	switch {
+	case op.Subject == op.Group && op.Depth == 1 && op.Keep == capability.Puller:
+		return "made " + group + " a closed group"
 	case op.Subject == op.Group:
 		return "merged branches in the history of " + group
 	case op.Action == authop.Revoke && op.Keep == capability.None:
