@@ -63,7 +63,8 @@ func TestHonestPeopleGetWhatTheyMeant(t *testing.T) {
 	}
 }
 
-func newWorld(t *testing.T, seed uint64) *world {
+// newWorld makes the teams and documents, but not the people, with the given options.
+func newWorld(t *testing.T, seed uint64, shared ...kith.CreateOption) *world {
 	w := &world{T: t, Rand: rand.New(rand.NewPCG(seed, 11)), names: map[kith.ID]string{}, tally: map[string]int{}, basis: map[kith.OpID]moment{}}
 	w.seconds.Store(1_800_000_000)
 	w.node = &device{key: w.newKey("node")}
@@ -89,10 +90,10 @@ func newWorld(t *testing.T, seed uint64) *world {
 	}
 	ann := w.devices[0]
 	for _, name := range []string{"staff", "crew", "club"} {
-		w.teams = append(w.teams, found(ann, name))
+		w.teams = append(w.teams, found(ann, name, shared...))
 	}
 	for _, name := range []string{"plan", "log", "box"} {
-		w.docs = append(w.docs, found(ann, name, kith.Document()))
+		w.docs = append(w.docs, found(ann, name, append(shared, kith.Document())...))
 	}
 	for _, group := range w.groups() {
 		w.founded(group, ann.owner.id)
