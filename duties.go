@@ -20,7 +20,9 @@ func (b *Batch) runDuties() (allDone bool) {
 	for _, duty := range []struct {
 		name string
 		run  func() error
-	}{{"repair", b.repair}, {"expiry", b.expire}, {"followers", b.acceptFollowers}, {"witness", b.witness}, {"keys", b.tendKeys}} {
+	}{
+		{"repair", b.repair}, {"expiry", b.expire}, {"followers", b.acceptFollowers}, {"witness", b.witness}, {"keys", b.tendKeys}, {"requests", b.tendDesks},
+	} {
 		if err := b.try(duty.run); err != nil {
 			b.r.logger.Warn("a duty failed", "duty", duty.name, "error", err)
 			allDone = false

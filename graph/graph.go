@@ -50,6 +50,7 @@ type View struct {
 	// awaited lists, by the id of an op that has not come, the removals whose locks name it.
 	awaited map[authop.ID][]opRef
 
+	latest          *revision
 	hasClosedGroup  bool
 	evicted         map[agent.ID]bool
 	evictionChanges int // how often evicted has been set
@@ -66,6 +67,7 @@ func New() *Graph {
 			voids:        map[opRef]struct{}{},
 			voidRemovals: map[opRef]struct{}{},
 			awaited:      map[authop.ID][]opRef{},
+			latest:       new(revision),
 		},
 		pathRefs: map[string]pathRef{},
 	}
@@ -166,6 +168,7 @@ type group struct {
 	inits            []opRef
 	annotated        []opRef // its grants that have a caveat or a note
 	logs             [3]log
+	hasSelfScoped    bool // see [View.HasSelfScopedGrant]
 	abridged, marked bool // see [View.Abridged] and [View.Marked]
 }
 

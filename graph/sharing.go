@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/kith/kith/agent"
-	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
 )
 
@@ -62,6 +61,9 @@ func (v *View) deadEdgesAbove(holder agentRef, q Query) iter.Seq[*edge] {
 // showDead adds what ended each of an edge's grants.
 func (e *evidence) showDead(dead *edge) {
 	for grant := range e.grantsOf(dead) {
+		if e.isSelfScoped(grant) {
+			continue // Nobody has lost anything by its end, and its subject must learn nothing of the group.
+		}
 		for _, r := range append(slices.Clone(e.behindDelegate(grant)), grant) {
 			if e.showEnd(r) {
 				break
@@ -138,7 +140,7 @@ func (v *View) WorkLeftBehind(holder agent.ID, q Query) (work []int, groups []ag
 				continue
 			}
 			for r := range v.usersOf(p) {
-				if n := v.node(r); n.status == stands && n.action != authop.Keys && reach.rights[n.group] == capability.None {
+				if n := v.node(r); n.status == stands && reach.rights[n.group] == capability.None {
 					found = append(found, r)
 				}
 			}
@@ -170,8 +172,10 @@ func (v *View) openPathsThrough(group agentRef) (paths []*path) {
 // It looks at every group; [View.Surroundings] keeps to those that matter to someone.
 func (v *View) SteadyUntil(now int64) int64 {
 	until := int64(math.MaxInt64)
-	for r := detailRef(1); r <= v.details.last; r++ {
-		until = min(until, nextTurn(v.details.at(r).caveats, now))
+	for r := groupRef(1); r <= v.groups.last; r++ {
+		for _, grant := range v.groups.at(r).annotated {
+			until = min(until, nextTurn(v.detail(v.node(grant)).caveats, now))
+		}
 	}
 	return until
 }
@@ -217,4 +221,17 @@ func (v *View) groupsBelow(from []agentRef, passes func(*edge) bool) []agentRef 
 		}
 	}
 	return slices.Clone(w.found)
+}
+
+// isSelfScoped reports whether a grant is scoped to its own subject. It can never
+// give anybody anything, and only puts the subject below the group.
+func (v *View) isSelfScoped(grant opRef) bool {
+	return v.detail(v.node(grant)).scope == v.node(grant).subject
+}
+
+// HasSelfScopedGrant reports whether a group has ever made a grant, with a note,
+// that is scoped to its own subject. A link that needs approval is one.
+func (v *View) HasSelfScopedGrant(group agent.ID) bool {
+	g := v.findGroup(group)
+	return g != nil && g.hasSelfScoped
 }

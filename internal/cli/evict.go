@@ -14,8 +14,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
 	"github.com/kith/kith/internal/evict"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/share"
 	"github.com/kith/kith/internal/words"
 )

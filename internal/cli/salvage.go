@@ -17,8 +17,8 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
-	"github.com/kith/kith/internal/cli/hint"
-	"github.com/kith/kith/internal/cli/home"
+	"github.com/kith/kith/internal/atomicfile"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/safetext"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt"
@@ -123,7 +123,7 @@ func salvage(ctx context.Context, path string, dryRun bool) (salvageResult, erro
 			return result, err
 		}
 	}
-	return result, home.Rename(draft, path)
+	return result, atomicfile.Rename(draft, path)
 }
 
 func readWholeStore(ctx context.Context, path string) (count uint64, err error) {
@@ -131,8 +131,10 @@ func readWholeStore(ctx context.Context, path string) (count uint64, err error) 
 	if err != nil {
 		return 0, err
 	}
-	err = st.Scan(ctx, 0, func(store.Record) error {
-		count++
+	err = st.Scan(ctx, 0, func(record store.Record) error {
+		if len(record.Data) > 0 { // An erased record has none.
+			count++
+		}
 		return nil
 	})
 	return count, errors.Join(err, st.Close())
@@ -166,7 +168,7 @@ func rebuildStore(ctx context.Context, from, to string) (salvageResult, [][]byte
 	}
 	return salvageResult{
 		Damaged: true, Lost: found.LostRecords,
-		Kept: found.Records + uint64(report.Added), Waiting: uint64(report.Waiting), SetAside: uint64(report.Failed),
+		Kept: found.Records - found.Erased + uint64(report.Added), Waiting: uint64(report.Waiting), SetAside: uint64(report.Failed),
 		EntriesKept: found.Entries, EntriesOld: found.OldEntries, EntriesLost: found.LostEntries,
 	}, stranded, nil
 }
@@ -192,7 +194,7 @@ func saveBundle(path string, ops [][]byte) error {
 	if err := bundle.Close(); err != nil {
 		return err
 	}
-	return home.ReplaceFile(path, encoded.Bytes())
+	return atomicfile.Replace(path, encoded.Bytes())
 }
 
 func (r salvageResult) describe(w io.Writer, dryRun bool) {
@@ -224,6 +226,7 @@ func (r salvageResult) describe(w io.Writer, dryRun bool) {
 	writeTable(w, "", rows)
 	if r.Original != "" {
 		fmt.Fprintln(w, "The damaged file is now", safetext.Line(r.Original))
+		fmt.Fprintln(w, "Pruning does not reach that file, so delete it once you no longer need it.")
 	}
 	if r.Bundle != "" {
 		fmt.Fprintln(w, "Once the lost ops are back, import", safetext.Line(r.Bundle))

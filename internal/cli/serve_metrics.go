@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/server"
 )
 

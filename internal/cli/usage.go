@@ -12,7 +12,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/graph"
-	"github.com/kith/kith/internal/cli/hint"
+	"github.com/kith/kith/internal/hint"
 	"github.com/kith/kith/internal/ledger"
 )
 
