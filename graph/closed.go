@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/kith/kith/agent"
@@ -113,6 +114,24 @@ func (v *View) asGrantedAt(op opRef) Query {
 // historyFlows reports whether an edge's subject's history goes to those who get its group's.
 func (v *View) historyFlows(e *edge) bool {
 	return !v.agent(e.subject).evicted && (!v.isClosed(e.subject) || v.following(e).flows())
+}
+
+// waitingGrants yields the live grants to closed groups that are waiting for acceptance.
+func (v *View) waitingGrants() iter.Seq[opRef] {
+	return func(yield func(opRef) bool) {
+		for _, group := range v.closedGroups {
+			for r := v.agent(group).up; r != 0; r = v.edge(r).nextUp {
+				if v.following(v.edge(r)) != FollowingWaiting {
+					continue
+				}
+				for grant := range v.liveGrantsOf(v.edge(r)) {
+					if !yield(grant) {
+						return
+					}
+				}
+			}
+		}
+	}
 }
 
 // Followers returns the groups that have a grant to a closed group, in the order of their arrival.

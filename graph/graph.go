@@ -51,7 +51,7 @@ type View struct {
 	awaited map[authop.ID][]opRef
 
 	latest          *revision
-	hasClosedGroup  bool
+	closedGroups    []agentRef
 	evicted         map[agent.ID]bool
 	evictionChanges int // how often evicted has been set
 }

@@ -129,7 +129,10 @@ func (v *View) WithoutLapses(q Query) Query {
 			unmeant = append(unmeant, v.addsThrough(add)...)
 		}
 	}
-	q.withheld, q.onlyWhereHistoryFlows, q.viewer = nil, v.hasClosedGroup, 0
+	for grant := range v.waitingGrants() {
+		withheld[grant] = capability.Manager
+	}
+	q.withheld = nil
 	if len(withheld) > 0 {
 		q.withheld = &withheld
 	}

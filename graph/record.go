@@ -88,7 +88,7 @@ func (g *Graph) index(r opRef) {
 	}
 	if isClosingOp(n) && !g.isClosed(n.group) {
 		set(j, &g.agent(n.group).closedBy, r)
-		set(j, &g.hasClosedGroup, true)
+		push(j, &g.closedGroups, n.group)
 	}
 	switch {
 	case n.action.IsRemoval():
