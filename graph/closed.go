@@ -264,9 +264,10 @@ func (b *boundary) showWhatOpsNeed(e *edge) {
 }
 
 func (b *boundary) showWhatUsersNeed(p *path, through opRef) {
-	// A path with no cut leaves nothing to explain. Where the parent has removed the
-	// group, that removal has the last word, unless it is drawn into a duel.
-	explainAll := b.node(through).left != capability.None && slices.ContainsFunc(p.grants, b.mayBeInDoubt)
+	// Where the parent has removed the group, that removal has the last word, unless it is
+	// drawn into a duel. Where no grant is in doubt, each op stands just as the grants do.
+	settled := b.node(through).left == capability.None
+	explainAll := !settled && slices.ContainsFunc(p.grants, b.mayBeInDoubt)
 	used := false
 	for r := range b.usersOf(p) {
 		if !b.isShared(r) {
@@ -282,6 +283,11 @@ func (b *boundary) showWhatUsersNeed(p *path, through opRef) {
 		return
 	}
 	b.ops = append(b.ops, p.grants...)
+	for _, grant := range p.grants {
+		if !settled {
+			b.explain(grant)
+		}
+	}
 	for _, r := range p.duelists {
 		if b.isShared(r) {
 			b.explain(r)
