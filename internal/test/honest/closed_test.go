@@ -54,10 +54,10 @@ func TestClosedGroupsHideNoRemovalFromThoseWhoSeal(t *testing.T) {
 }
 
 func (w *world) closedStep() {
-	moves := []func(*device) bool{w.addATeam, w.addATeam, w.answerFollower, w.removeFromATeam}
+	moves := []func(*device) bool{w.addATeam, w.addATeam, w.answerFollower, w.removeFromATeam, w.addATeamAndBeRemoved}
 	if w.chance(25) {
 		// Like the usual step, it looks for someone who may.
-		for move, tries := pick(w, moves), 0; tries < 20; tries++ {
+		for move, tries := pick(w, moves), 0; tries < 60; tries++ {
 			if d := pick(w, w.devices); move(d) {
 				w.noteRemovals(d)
 				return
@@ -74,6 +74,30 @@ func (w *world) addATeam(d *device) bool {
 		return false
 	}
 	w.sync(d)
+	return true
+}
+
+// addATeamAndBeRemoved is the race in which a flow starts and then stops. A plain member adds
+// the team, others hear of it, and a manager who has not heard removes that member.
+func (w *world) addATeamAndBeRemoved(d *device) bool {
+	group, team := pick(w, w.groups()), pick(w, w.teams)
+	managers := slices.DeleteFunc(slices.Clone(w.devices), func(m *device) bool { return m.offline || !m.may(kith.Manage, team) })
+	if group == team || d.offline || len(managers) == 0 || !d.may(kith.Pull, team) || d.may(kith.Manage, team) || !w.add(d, group, team, kith.Writer) {
+		return false
+	}
+	w.sync(d)
+	others := slices.DeleteFunc(slices.Clone(w.devices), func(other *device) bool { return other.may(kith.Manage, team) })
+	for _, other := range others {
+		w.sync(other)
+	}
+	manager := pick(w, managers)
+	manager.offline = true
+	w.remove(manager, team, d.owner.id, kith.None)
+	manager.offline = false
+	w.sync(manager)
+	for _, other := range others {
+		w.judgeSealing(other)
+	}
 	return true
 }
 
