@@ -3,6 +3,9 @@ package cli
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
 	"os"
 	"os/exec"
 	"slices"
@@ -18,6 +21,7 @@ import (
 func init() {
 	scriptCommands["serve"] = scriptServe
 	scriptCommands["unserve"] = scriptUnserve
+	scriptCommands["scrape"] = scriptScrape
 	scriptCommands["eventually"] = scriptEventually
 }
 
@@ -25,8 +29,8 @@ func init() {
 var scriptNodes sync.Map
 
 // serve VAR ARG...: starts a node on the current home, on loopback unless told
-// where. It sets VAR to the node's last libp2p address, VAR_HTTP to its URL and
-// VAR_WS to its WebSocket address, and logs to the file VAR.log.
+// where. It sets VAR to the node's last libp2p address, VAR_HTTP to its URL, VAR_WS to its
+// WebSocket address and VAR_METRICS to that of --metrics, and logs to the file VAR.log.
 func scriptServe(ts *testscript.TestScript, negated bool, args []string) {
 	if negated || len(args) < 1 {
 		ts.Fatalf("usage: serve VAR ARG...")
@@ -76,6 +80,17 @@ func scriptUnserve(ts *testscript.TestScript, negated bool, args []string) {
 	cmd := running.(*exec.Cmd)
 	ts.Check(cmd.Process.Signal(syscall.SIGTERM))
 	ts.Check(cmd.Wait())
+}
+
+// scrape URL: prints what a node serves there.
+func scriptScrape(ts *testscript.TestScript, negated bool, args []string) {
+	if negated || len(args) != 1 {
+		ts.Fatalf("usage: scrape URL")
+	}
+	response, err := http.Get(args[0])
+	ts.Check(err)
+	_, err = io.Copy(ts.Stdout(), response.Body)
+	ts.Check(errors.Join(err, response.Body.Close()))
 }
 
 // eventually PROGRAM ARG...: runs the program until it succeeds, or with ! until it fails.
