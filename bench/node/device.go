@@ -25,7 +25,9 @@ type device struct {
 	progress  chan struct{}
 
 	hangUp context.CancelFunc
-	ended  chan error
+	// ended is closed when the connection is over, for the reason in endedBy.
+	ended   chan struct{}
+	endedBy error
 }
 
 func newDevice(r *kith.Replica) *device { return &device{Replica: r, progress: make(chan struct{}, 1)} }
@@ -54,11 +56,12 @@ func overLibp2p(ctx context.Context, r *kith.Replica, n *node, options ...sync.O
 func (d *device) connect(n *node, over transport) {
 	var live context.Context
 	live, d.hangUp = context.WithCancel(ctx)
-	synced, ended := make(chan struct{}), make(chan error, 1)
+	synced, ended := make(chan struct{}), make(chan struct{})
 	first := gosync.OnceFunc(func() { close(synced) })
 	d.ended = ended
 	go func() {
-		ended <- over(live, d.Replica, n, sync.Live(), sync.Synced(func(sync.Stats) { first() }), sync.Confirmed(func(c sync.Confirmation) {
+		defer close(ended)
+		d.endedBy = over(live, d.Replica, n, sync.Live(), sync.Synced(func(sync.Stats) { first() }), sync.Confirmed(func(c sync.Confirmation) {
 			d.confirmed.Store(int64(c.Through))
 			select {
 			case d.progress <- struct{}{}:
@@ -68,18 +71,23 @@ func (d *device) connect(n *node, over transport) {
 	}()
 	select {
 	case <-synced:
-	case err := <-ended:
-		panic(fmt.Sprint("a device could not connect: ", err))
+	case <-ended:
+		panic(fmt.Sprint("a device could not connect: ", d.endedBy))
 	}
 }
 
 // disconnect also checks that the connection had lasted.
 func (d *device) disconnect() {
 	select {
-	case err := <-d.ended:
-		panic(fmt.Sprint("a connection was lost: ", err))
+	case <-d.ended:
+		panic(fmt.Sprint("a connection was lost: ", d.endedBy))
 	default:
 	}
+	d.stop()
+}
+
+// stop ends the connection, in whatever state it is.
+func (d *device) stop() {
 	d.hangUp()
 	<-d.ended
 }

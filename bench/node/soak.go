@@ -75,8 +75,7 @@ func (r *run) soak(length time.Duration) {
 		}
 	})
 	for _, d := range w.devices() {
-		d.hangUp()
-		<-d.ended
+		d.stop()
 	}
 	acknowledged := w.checkNothingLost()
 	fmt.Fprintf(r.out, "\n%d writes, %d removals and %d reconnections. After a kill, the file has all %d ops that were acknowledged.\n",
