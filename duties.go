@@ -42,8 +42,10 @@ type untended struct {
 	changedFrom int // the first op that [Replica.changedGroups] has not seen
 	// withEndingGrants has the groups in which this device may come to close a link, or an expired grant.
 	withEndingGrants map[ID]bool
-	// usesKeys says that this device has been able to read or write outside its own person.
-	usesKeys bool
+	// usesContent says that this device has been able to read or write some document.
+	usesContent bool
+	// readable has the plain groups whose keys it has been able to read, such as its own person.
+	readable map[ID]bool
 	// idle says that no duty can be due. That is the usual state of a node that
 	// only pulls, whose peers bring content. It is read without the lock.
 	idle atomic.Bool
@@ -54,7 +56,7 @@ func (r *Replica) noteDuties(from int, anyFlipped bool) {
 	due := anyFlipped
 	for index := from; index < r.graph.Len() && !due; index++ {
 		group, log := r.graph.LogAt(index)
-		due = log == authop.AuthLog || group == r.Self()
+		due = log == authop.AuthLog || r.untended.readable[group]
 	}
 	if due {
 		r.untended.idle.Store(false)
@@ -87,18 +89,30 @@ func (r *Replica) commitDuties(ctx context.Context, take together.Take[string]) 
 		t.ctx, t.completed = take(func(string) bool { return true })
 		u, b := &r.untended, &Batch{t, r.signer}
 		t.onCommit = append(t.onCommit, func() { u.flipped = map[OpID]bool{} })
-		u.usesKeys = u.usesKeys || slices.ContainsFunc(t.changed, func(group ID) bool {
-			rights := b.view().Rights(group, r.Device(), b.query())
-			return group != r.Self() && (rights.Has(Read) || rights.Has(Write))
-		})
+		b.noteKeysInUse()
 		if b.runDuties() {
 			t.onCommit = append(t.onCommit, func() {
 				u.changedFrom = t.base
-				u.idle.Store(!u.usesKeys && !u.deferred && len(u.withEndingGrants) == 0)
+				u.idle.Store(!u.usesContent && !u.deferred && len(u.withEndingGrants) == 0)
 			})
 		}
 		return nil
 	})
+}
+
+func (b *Batch) noteKeysInUse() {
+	u := &b.r.untended
+	for i := 0; i < len(b.changed) && !u.usesContent; i++ {
+		group := b.changed[i]
+		if rights := b.view().Rights(group, b.r.Device(), b.query()); !rights.Has(Read) && !rights.Has(Write) {
+			continue
+		}
+		if u.readable == nil {
+			u.readable = map[ID]bool{}
+		}
+		info, _ := b.view().Group(group)
+		u.readable[group], u.usesContent = true, info.Kind == authop.Document
+	}
 }
 
 // changedGroups returns the groups in which somebody's rights may have changed since

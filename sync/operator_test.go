@@ -75,6 +75,17 @@ func TestAPersonsQuotaCoversAllTheirDevicesAndChangesAtOnce(t *testing.T) {
 	}
 }
 
+func TestAQuotaLetsInAPersonWhomAllowLeavesOut(t *testing.T) {
+	alice, node := person(t), newPeer(rig.New(t), Config{Allow: []agent.ID{rig.SomeID()}})
+	alice.Hand(node.Actor) // her card
+	doc := alice.Documents(1, node.Self(), kith.Puller)[0]
+	alice.refused(node, ErrRefused)
+	rig.Must(t, ledger.New(node.Store()).SetQuota(t.Context(), alice.Self(), 1e6))
+	if alice.sync(node); !node.Knows(doc) {
+		t.Error("she could not store a document")
+	}
+}
+
 func TestNobodyCanTieAnothersDeviceToTheirOwnQuota(t *testing.T) {
 	c := newClub(t, Config{})
 	mallory := c.outsider(t)

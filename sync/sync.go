@@ -30,7 +30,7 @@ type Stream interface{ io.ReadWriteCloser }
 // Config is a Syncer's policy. The zero value is ready for use.
 type Config struct {
 	// Allow, if not empty, limits who may store new groups and documents here
-	// to the members of these groups. Others can only add to what is here.
+	// to the members of these groups, and people with a quota of their own. Others can only add to what is here.
 	Allow []agent.ID
 	// Quota bounds the bytes stored for each peer that dials in.
 	// The default is 1 GiB; a negative value means no bound. A quota that `kith quota`

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -58,6 +60,9 @@ func (w *world) measureStalls() {
 // entries have arrived, and times each from when it was due until the other device has it.
 func (w *world) deliveriesDuring(label string, disturb func()) (slowestPercent, worst time.Duration) {
 	const interval = 5 * time.Millisecond
+	// A thousand devices share this process. Real ones would not pause for each other's garbage.
+	runtime.GC()
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 	t := w.teams[0]
 	type sent struct {
 		id  kith.OpID

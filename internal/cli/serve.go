@@ -82,7 +82,7 @@ Behind a proxy, give --http-url and the node prints its public wss:// address.`,
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.config.Listen, "listen", nil, "listen on this `address`: a multiaddr, or HOST:PORT for TCP and QUIC (default 127.0.0.1:"+defaultPort+")")
 	flags.StringArrayVar(&f.peers, "peer", nil, "remember the peer at this `multiaddr` and stay in sync with it")
-	flags.StringArrayVar(&f.allow, "allow", nil, "store new groups and documents only for members of this `group`")
+	flags.StringArrayVar(&f.allow, "allow", nil, "store new groups and documents only for members of this `group`, and people with a quota")
 	flags.StringVar(&f.quota, "quota", "1GiB", "store at most this `size` for each device, or none for no limit; see also kith quota")
 	flags.StringVar(&f.guestQuota, "guest-quota", "16MiB", "the `size` for a peer that was removed, or that --allow leaves out")
 	flags.DurationVar(&f.config.Sync.Timeout, "timeout", time.Minute, "cut off a peer that takes this long over one message")

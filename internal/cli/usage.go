@@ -140,7 +140,8 @@ place of the --quota that 'kith serve' gives each device. Running nodes follow
 within a second, and what they had refused is sent again at the next sync.
 
 SIZE is such as 500MB or 2GiB, none for no limit, or default to go back to --quota.
-A lower quota deletes nothing.`,
+A lower quota deletes nothing. A person with a quota may store new groups even if
+--allow leaves them out.`,
 		Example:           "  kith quota alice 5GiB\n  kith quota alice default",
 		ValidArgsFunction: e.completeAgents(1),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {

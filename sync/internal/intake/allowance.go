@@ -18,6 +18,8 @@ type allowance struct {
 	// quota bounds the bytes of all the sharers together. If negative there is no bound.
 	quota   int64
 	sharers []agent.ID
+	// personal says that the operator has set the quota for this person, who is then no guest.
+	personal bool
 
 	loadedAt time.Time
 }
@@ -36,7 +38,7 @@ func (in *Intake) loadAllowance(ctx context.Context) error {
 		return nil
 	}
 	asked := time.Now()
-	a.quota, a.sharers = in.policy.Quota, []agent.ID{a.device}
+	a.quota, a.sharers, a.personal = in.policy.Quota, []agent.ID{a.device}, false
 	if err := in.loadPersonalQuota(ctx); err != nil {
 		return err
 	}
@@ -69,7 +71,7 @@ func (in *Intake) loadPersonalQuota(ctx context.Context) error {
 		return err
 	}
 	return in.replica.Inspect(ctx, func(v *graph.View) error {
-		a.quota, a.sharers = quota, ledger.DevicesOf(v, a.person)
+		a.quota, a.sharers, a.personal = quota, ledger.DevicesOf(v, a.person), true
 		return nil
 	})
 }

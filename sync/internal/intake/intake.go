@@ -32,7 +32,7 @@ var (
 // Policy says how much a replica stores for a peer.
 type Policy struct {
 	// Allow, if not empty, makes a guest of every peer that may pull none of
-	// these groups. A guest can only add to groups that are here, or that those grant to.
+	// these groups and has no quota of its own. A guest can only add to groups that are here, or that those grant to.
 	Allow []agent.ID
 	// Quota bounds a device's bytes, unless its person has a quota of their own. If negative there is no bound.
 	Quota int64

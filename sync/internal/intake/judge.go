@@ -83,7 +83,7 @@ func (j *judge) priceFromReserve(v *graph.View, op *authop.Signed, used ledger.B
 func (j *judge) findPeersGroups(v *graph.View) {
 	j.groups, j.above, j.expected = map[agent.ID]groupVerdict{}, map[agent.ID]bool{}, map[agent.ID]bool{}
 	j.oustings, j.ousted = map[authop.ID]ousting{}, map[oustedKey]*ousted{}
-	j.guest = len(j.policy.Allow) > 0 && !slices.ContainsFunc(j.keys, func(key agent.ID) bool {
+	j.guest = len(j.policy.Allow) > 0 && !j.allowance.personal && !slices.ContainsFunc(j.keys, func(key agent.ID) bool {
 		return share.Member(v, key, j.policy.Allow, j.now)
 	})
 	for _, id := range v.Above(j.keys...) {
