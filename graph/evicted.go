@@ -40,6 +40,10 @@ func (v *View) RestsOnEvicted(op *authop.Op) bool {
 	}
 	return slices.ContainsFunc(op.Route, func(id authop.ID) bool {
 		grant := v.findAdmitted(id)
-		return grant != 0 && v.node(grant).subject != 0 && v.agent(v.node(grant).subject).evicted
+		if grant == 0 || !v.node(grant).action.IsGrant() {
+			return false
+		}
+		// The route of a consent starts inside its subject.
+		return v.agent(v.node(grant).subject).evicted || v.agent(v.node(grant).group).evicted
 	})
 }

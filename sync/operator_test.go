@@ -209,6 +209,10 @@ func TestAnEvictedTeamIsNeitherSentNorTaken(t *testing.T) {
 			t.Error("the shared document does not go to the others alone")
 		}
 	}
+	consent := rig.Sure(alice.Consent(t.Context(), shared, team, kith.Reader))
+	if alice.refused(node, ErrRefused); node.Has(consent) {
+		t.Error("the node took an op that rests on the team's grants")
+	}
 	if report := rig.Sure(node.Ingest(t.Context(), "a file", bob.Encoded())); report.Added > 0 || report.Failed == 0 {
 		t.Errorf("an import took the team's ops: %+v", report)
 	}
