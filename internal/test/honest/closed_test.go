@@ -1,9 +1,7 @@
 package honest
 
 import (
-	"fmt"
 	"slices"
-	gosync "sync"
 	"testing"
 
 	"github.com/kith/kith"
@@ -17,54 +15,20 @@ import (
 // Besides the usual judges, two things must hold. Whoever has just synced would seal to
 // nobody whom the node, which has every op, knows to be out. And the outsider learns nothing.
 func TestClosedGroupsHideNoRemovalFromThoseWhoSeal(t *testing.T) {
-	first, count := setting("KITH_SEED", 0), setting("KITH_STORIES", 3)
-	var mu gosync.Mutex
-	total := map[string]int{}
-	t.Run("seed", func(t *testing.T) {
-		for seed := first; seed < first+count; seed++ {
-			t.Run(fmt.Sprint(seed), func(t *testing.T) {
-				t.Parallel()
-				w := newWorld(t, uint64(seed), kith.Closed())
-				defer w.tellStoryIfFailed()
-				spy := w.newSpy()
-				for range stepsPerStory {
-					w.closedStep()
-					w.judgeSealing(pick(w, w.devices))
-				}
-				w.quiet()
-				for _, d := range w.devices {
-					w.judgeSealing(d)
-				}
-				w.judgeSpy(spy)
-				w.judge()
-				mu.Lock()
-				defer mu.Unlock()
-				for what, n := range w.tally {
-					total[what] += n
-				}
-			})
+	playStoriesWith(t, []kith.CreateOption{kith.Closed()}, func(w *world) {
+		spy := w.newSpy()
+		moves := append(w.everydayMoves(), []move{{12, w.addATeam}, {12, w.answerFollower}, {10, w.removeFromATeam}, {25, w.addATeamAndBeRemoved}}...)
+		for range stepsPerStory {
+			w.step(moves)
+			w.judgeSealing(pick(w, w.devices))
 		}
-	})
-	t.Log(total)
-	for _, what := range []string{"would seal rightly", "sealed beside a hidden removal", "accepted by hand", "following ended", "kept from the spy"} {
-		if count > 1 && total[what] == 0 {
-			t.Errorf("no story had the case %q", what)
+		w.quiet()
+		for _, d := range w.devices {
+			w.judgeSealing(d)
 		}
-	}
-}
-
-func (w *world) closedStep() {
-	moves := []func(*device) bool{w.addATeam, w.addATeam, w.answerFollower, w.removeFromATeam, w.addATeamAndBeRemoved}
-	if w.chance(25) {
-		// Like the usual step, it looks for someone who may.
-		for move, tries := pick(w, moves), 0; tries < 60; tries++ {
-			if d := pick(w, w.devices); move(d) {
-				w.noteRemovals(d)
-				return
-			}
-		}
-	}
-	w.step()
+		w.judgeSpy(spy)
+		w.judge()
+	}, "would seal rightly", "sealed beside a hidden removal", "accepted by hand", "following ended", "kept from the spy")
 }
 
 // addATeam adds one whether or not the device is in it, or has ever heard of it.

@@ -32,6 +32,11 @@ func setting(name string, otherwise int) int {
 
 // playStories plays each seed's story, and returns how often each case came up.
 func playStories(t *testing.T, play func(*world), cases ...string) map[string]int {
+	return playStoriesWith(t, nil, play, cases...)
+}
+
+// playStoriesWith is playStories in worlds whose teams and documents are made with some options.
+func playStoriesWith(t *testing.T, shared []kith.CreateOption, play func(*world), cases ...string) map[string]int {
 	first, count := setting("KITH_SEED", 0), setting("KITH_STORIES", 4)
 	var mu gosync.Mutex
 	total := map[string]int{}
@@ -39,7 +44,7 @@ func playStories(t *testing.T, play func(*world), cases ...string) map[string]in
 		for seed := first; seed < first+count; seed++ {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				t.Parallel()
-				w := newWorld(t, uint64(seed))
+				w := newWorld(t, uint64(seed), shared...)
 				defer w.tellStoryIfFailed()
 				play(w)
 				mu.Lock()
