@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/kith/kith/agent"
@@ -113,6 +114,24 @@ func (v *View) asGrantedAt(op opRef) Query {
 // historyFlows reports whether an edge's subject's history goes to those who get its group's.
 func (v *View) historyFlows(e *edge) bool {
 	return !v.agent(e.subject).evicted && (!v.isClosed(e.subject) || v.following(e).flows())
+}
+
+// waitingGrants yields the live grants to closed groups that are waiting for acceptance.
+func (v *View) waitingGrants() iter.Seq[opRef] {
+	return func(yield func(opRef) bool) {
+		for _, group := range v.closedGroups {
+			for r := v.agent(group).up; r != 0; r = v.edge(r).nextUp {
+				if v.following(v.edge(r)) != FollowingWaiting {
+					continue
+				}
+				for grant := range v.liveGrantsOf(v.edge(r)) {
+					if !yield(grant) {
+						return
+					}
+				}
+			}
+		}
+	}
 }
 
 // Followers returns the groups that have a grant to a closed group, in the order of their arrival.
@@ -245,9 +264,10 @@ func (b *boundary) showWhatOpsNeed(e *edge) {
 }
 
 func (b *boundary) showWhatUsersNeed(p *path, through opRef) {
-	// A path with no cut leaves nothing to explain. Where the parent has removed the
-	// group, that removal has the last word, unless it is drawn into a duel.
-	explainAll := b.node(through).left != capability.None && slices.ContainsFunc(p.grants, b.mayBeInDoubt)
+	// Where the parent has removed the group, that removal has the last word, unless it is
+	// drawn into a duel. Where no grant is in doubt, each op stands just as the grants do.
+	settled := b.node(through).left == capability.None
+	explainAll := !settled && slices.ContainsFunc(p.grants, b.mayBeInDoubt)
 	used := false
 	for r := range b.usersOf(p) {
 		if !b.isShared(r) {
@@ -263,6 +283,11 @@ func (b *boundary) showWhatUsersNeed(p *path, through opRef) {
 		return
 	}
 	b.ops = append(b.ops, p.grants...)
+	for _, grant := range p.grants {
+		if !settled {
+			b.explain(grant)
+		}
+	}
 	for _, r := range p.duelists {
 		if b.isShared(r) {
 			b.explain(r)

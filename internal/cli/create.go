@@ -56,7 +56,7 @@ func (e *env) createRecoverable(ctx context.Context, c *client.Client, root *age
 }
 
 func newCreateCommand(e *env) *cobra.Command {
-	var document, postQuantum, locked, noWitness bool
+	var document, postQuantum, closed, locked, noWitness bool
 	var witness, recoveryPath, preset string
 	cmd := &cobra.Command{
 		Use:   "create NAME",
@@ -66,7 +66,8 @@ becomes your alias for it.
 
 A witness, by default your home node, makes each removal that it sees final. A
 recovery key is the group's own key, which is otherwise thrown away; it can
-always add and remove managers, and name another witness.`,
+always add and remove managers, and name another witness. A closed group's history
+goes out through another group only if one of its members allows that.`,
 		Example: `  kith create team
   kith create plan --document
   kith create org --witness server --recovery-key org.key`,
@@ -82,6 +83,9 @@ always add and remove managers, and name another witness.`,
 				options = append(options, kith.PostQuantum())
 			} else if document {
 				options = append(options, kith.Document())
+			}
+			if closed {
+				options = append(options, kith.Closed())
 			}
 			if cmd.Flags().Changed("preset") {
 				options = append(options, kith.WithPreset(kith.Preset(preset)))
@@ -124,6 +128,7 @@ always add and remove managers, and name another witness.`,
 	}
 	cmd.Flags().BoolVar(&document, "document", false, "make a document, which can hold content")
 	cmd.Flags().BoolVar(&postQuantum, "post-quantum", false, "make a document whose content is sealed with X-Wing")
+	cmd.Flags().BoolVar(&closed, "closed", false, "keep outsiders from following its membership by adding it to a group")
 	cmd.Flags().StringVar(&witness, "witness", "", "let this `agent`'s key make removals final")
 	cmd.Flags().BoolVar(&noWitness, "no-witness", false, "do not make your home node the witness")
 	cmd.MarkFlagsMutuallyExclusive("witness", "no-witness")

@@ -48,7 +48,7 @@ func commands() []commandGroup {
 			newLeaveCommand, newLimitCommand, newPromoteCommand, newRequestsCommand, newRosterCommand, newUnbanCommand,
 		}},
 		{"Ask and inspect:", []builder{
-			newCheckCommand, newGraphCommand, newLogCommand, newMembersCommand, newReachCommand,
+			newCheckCommand, newFollowersCommand, newGraphCommand, newLogCommand, newMembersCommand, newReachCommand,
 			newReportCommand, newStatusCommand, newUICommand, newWhyCommand,
 		}},
 		{"Content:", []builder{
@@ -57,6 +57,7 @@ func commands() []commandGroup {
 		{"Sync and share:", []builder{
 			newExportCommand, newImportCommand, newNodeCommand, newPeersCommand, newProveCommand, newServeCommand, newSyncCommand, newVerifyCommand,
 		}},
+		{"Run a node:", []builder{newEvictCommand, newQuotaCommand, newUsageCommand}},
 		{toolsHeading, []builder{
 			newAPICommand, newDirectoryCommand, newFsckCommand, newGitCommand, newSalvageCommand, newScenarioCommand, newVersionCommand,
 		}},

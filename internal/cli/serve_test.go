@@ -3,6 +3,9 @@ package cli
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
 	"os"
 	"os/exec"
 	"slices"
@@ -18,6 +21,7 @@ import (
 func init() {
 	scriptCommands["serve"] = scriptServe
 	scriptCommands["unserve"] = scriptUnserve
+	scriptCommands["scrape"] = scriptScrape
 	scriptCommands["eventually"] = scriptEventually
 }
 
@@ -25,8 +29,8 @@ func init() {
 var scriptNodes sync.Map
 
 // serve VAR ARG...: starts a node on the current home, on loopback unless told
-// where. It sets VAR to the node's last libp2p address, VAR_HTTP to its URL and
-// VAR_WS to its WebSocket address, and logs to the file VAR.log.
+// where. It sets VAR to the node's last libp2p address, VAR_HTTP to its URL, VAR_WS to its
+// WebSocket address and VAR_METRICS to that of --metrics, and logs to the file VAR.log.
 func scriptServe(ts *testscript.TestScript, negated bool, args []string) {
 	if negated || len(args) < 1 {
 		ts.Fatalf("usage: serve VAR ARG...")
@@ -61,6 +65,7 @@ func scriptServe(ts *testscript.TestScript, negated bool, args []string) {
 	ts.Setenv(args[0], ready.Addrs[len(ready.Addrs)-1])
 	ts.Setenv(args[0]+"_HTTP", ready.HTTP)
 	ts.Setenv(args[0]+"_WS", ready.WS)
+	ts.Setenv(args[0]+"_METRICS", ready.Metrics)
 }
 
 // unserve VAR: sends the node SIGTERM, after which it must exit with status 0.
@@ -75,6 +80,17 @@ func scriptUnserve(ts *testscript.TestScript, negated bool, args []string) {
 	cmd := running.(*exec.Cmd)
 	ts.Check(cmd.Process.Signal(syscall.SIGTERM))
 	ts.Check(cmd.Wait())
+}
+
+// scrape URL: prints what a node serves there.
+func scriptScrape(ts *testscript.TestScript, negated bool, args []string) {
+	if negated || len(args) != 1 {
+		ts.Fatalf("usage: scrape URL")
+	}
+	response, err := http.Get(args[0])
+	ts.Check(err)
+	_, err = io.Copy(ts.Stdout(), response.Body)
+	ts.Check(errors.Join(err, response.Body.Close()))
 }
 
 // eventually PROGRAM ARG...: runs the program until it succeeds, or with ! until it fails.
@@ -97,8 +113,17 @@ func TestListenAddrs(t *testing.T) {
 		"example.org:80":         "",
 		"":                       "",
 	} {
-		got, err := listenAddrs([]string{given})
+		got, err := listenAddrs([]string{given}, false)
 		if strings.Join(got, " ") != want || (err != nil) != (want == "") {
+			t.Errorf("%q: got %v, %v", given, got, err)
+		}
+	}
+}
+
+func TestABarePortTakesIPv6Too(t *testing.T) {
+	const want = "/ip4/0.0.0.0/tcp/4740 /ip4/0.0.0.0/udp/4740/quic-v1 /ip6/::/tcp/4740 /ip6/::/udp/4740/quic-v1"
+	for _, given := range []string{":4740", "4740", ":4740 [::]:4740", ":4740 /ip6/::/tcp/4740"} {
+		if got, err := listenAddrs(strings.Fields(given), true); strings.Join(got, " ") != want {
 			t.Errorf("%q: got %v, %v", given, got, err)
 		}
 	}

@@ -32,6 +32,11 @@ func setting(name string, otherwise int) int {
 
 // playStories plays each seed's story, and returns how often each case came up.
 func playStories(t *testing.T, play func(*world), cases ...string) map[string]int {
+	return playStoriesWith(t, nil, play, cases...)
+}
+
+// playStoriesWith is playStories in worlds whose teams and documents are made with some options.
+func playStoriesWith(t *testing.T, shared []kith.CreateOption, play func(*world), cases ...string) map[string]int {
 	first, count := setting("KITH_SEED", 0), setting("KITH_STORIES", 4)
 	var mu gosync.Mutex
 	total := map[string]int{}
@@ -39,7 +44,7 @@ func playStories(t *testing.T, play func(*world), cases ...string) map[string]in
 		for seed := first; seed < first+count; seed++ {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				t.Parallel()
-				w := newWorld(t, uint64(seed))
+				w := newWorld(t, uint64(seed), shared...)
 				defer w.tellStoryIfFailed()
 				play(w)
 				mu.Lock()
@@ -71,7 +76,8 @@ func TestHonestPeopleGetWhatTheyMeant(t *testing.T) {
 	}
 }
 
-func newWorld(t *testing.T, seed uint64) *world {
+// newWorld makes the teams and documents, but not the people, with the given options.
+func newWorld(t *testing.T, seed uint64, shared ...kith.CreateOption) *world {
 	w := &world{T: t, Rand: rand.New(rand.NewPCG(seed, 11)), names: map[kith.ID]string{}, tally: map[string]int{}, basis: map[kith.OpID]moment{}}
 	w.seconds.Store(1_800_000_000)
 	w.node = &device{key: w.newKey("node")}
@@ -97,10 +103,10 @@ func newWorld(t *testing.T, seed uint64) *world {
 	}
 	ann := w.devices[0]
 	for _, name := range []string{"staff", "crew", "club"} {
-		w.teams = append(w.teams, found(ann, name))
+		w.teams = append(w.teams, found(ann, name, shared...))
 	}
 	for _, name := range []string{"plan", "log", "box"} {
-		w.docs = append(w.docs, found(ann, name, kith.Document()))
+		w.docs = append(w.docs, found(ann, name, append(shared, kith.Document())...))
 	}
 	for _, group := range w.groups() {
 		w.founded(group, ann.owner.id)
