@@ -88,8 +88,8 @@ func (r *Replica) findContentWork(view *graph.View) (snapshots []OpID) {
 	return snapshots
 }
 
-// ownAbridged returns the documents in which a change of standing may have brought
-// back an entry that a snapshot left out, and this device may write.
+// ownAbridged returns the documents in which a change of standing may have brought back an entry
+// that a snapshot left out, or voided one that an edit builds on, and this device may write.
 func (r *Replica) ownAbridged(view *graph.View) (docs []ID) {
 	r.flippedDocs.Range(func(key, _ any) bool {
 		r.flippedDocs.Delete(key)
@@ -111,6 +111,9 @@ func (r *Replica) carryForward(ctx context.Context, doc ID) error {
 	err := r.Inspect(ctx, func(view *graph.View) error {
 		stuck := r.stuckBehindRefusals(view)
 		return r.withPlan(view, doc, nil, func(log *history.Log, plan *history.Plan) error {
+			for _, a := range plan.ToAdopt(view, r.Device()) {
+				entries = append(entries, carried{view.IDAt(log.Ops[a.Place].Index), a.Original, false})
+			}
 			for _, place := range plan.ToCarry(view, r.Device(), func(index int) bool { return stuck[index] }) {
 				entries = append(entries, carried{view.IDAt(log.Ops[place].Index), log.OriginalOf(view, place), stuck[log.Ops[place].Index]})
 			}

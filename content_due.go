@@ -55,6 +55,8 @@ type survey struct {
 	base history.Base
 	// flipped holds, by the log's length, the test of what has flipped since.
 	flipped map[int]func(OpID) bool
+	// upheld holds, by the log's length, the void entries that surely counted then, and those that may have.
+	upheld map[int][2][]int
 }
 
 // survey returns what is due. Unless everything is to be looked at, it takes only new ops and earlier failures.
@@ -63,7 +65,7 @@ func (e *entryReader) survey(view *graph.View, p *progress, everything bool) (d 
 		if len(plan.Deletions) > 0 {
 			return deleted(p.doc)
 		}
-		s := survey{entryReader: e, progress: p, delivery: &delivery{before: p.at}, view: view, log: log, plan: plan, flipped: map[int]func(OpID) bool{}}
+		s := survey{entryReader: e, progress: p, delivery: &delivery{before: p.at}, view: view, log: log, plan: plan, flipped: map[int]func(OpID) bool{}, upheld: map[int][2][]int{}}
 		everything = everything || plan != p.plan
 		s.during = p.at
 		everything = s.chooseSnapshots() || everything
@@ -263,7 +265,22 @@ func (s *survey) mayHaveChanged(place, length int) bool {
 	if s.plan.Covers(place) && !s.view.StandsAt(s.log.Ops[place].Index) {
 		return true // A snapshot brought it back, at a time that the evidence does not show.
 	}
-	return s.flipped[length](s.idAt(place)) || s.plan.WasWithdrawn(s.view, place)
+	return s.flipped[length](s.idAt(place)) || s.plan.WasWithdrawn(s.view, place) || s.supportMayHaveChanged(place, length)
+}
+
+// supportMayHaveChanged is for a void entry, which counts for as long as a standing edit builds on it.
+func (s *survey) supportMayHaveChanged(place, length int) bool {
+	if s.view.StandsAt(s.log.Ops[place].Index) {
+		return false
+	}
+	if _, known := s.upheld[length]; !known {
+		surely, perhaps := s.plan.UpheldAt(s.view, length, s.flipped[length])
+		s.upheld[length] = [2][]int{surely, perhaps}
+	}
+	if s.plan.Upholds(place) {
+		return !slices.Contains(s.upheld[length][0], place)
+	}
+	return slices.Contains(s.upheld[length][1], place)
 }
 
 // noteErasedWithdrawals is for entries that were withdrawn and erased while the reader was away.

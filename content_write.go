@@ -43,6 +43,16 @@ func Follows(entries ...OpID) WriteOption {
 	return func(w *entryWriter) { w.follows = append(w.follows, entries...) }
 }
 
+// BuildsOn marks an entry as one that cannot do without those before it, as a CRDT's
+// change cannot. If one of those turns void, every reader is still given it for as long
+// as the new entry stands. An entry that nothing builds on is voided as usual.
+//
+// Name the entries that the app has applied since its last write, or just the newest of them. Some
+// may be void by now, or belong before a snapshot. The app must not mind getting an entry's content twice.
+func BuildsOn(entries ...OpID) WriteOption {
+	return func(w *entryWriter) { w.isEdit, w.builtOn = true, append(w.builtOn, entries...) }
+}
+
 // Write adds an entry to a document and returns its id. The content is encrypted
 // so that exactly those who may read the document now, and those who are let in
 // later, can open it. Any keys that this takes are made and shared on the way.
@@ -123,6 +133,8 @@ type entryWriter struct {
 	parts   []OpID
 	follows []OpID
 	packed  bool
+	isEdit  bool
+	builtOn []OpID
 	// marks is what Kith adds to the context of the last op.
 	marks history.Context
 	// need, if set, is what the route must convey besides write.
@@ -161,7 +173,7 @@ func (w *entryWriter) add(b *Batch, chunks [][]byte, ends bool) (id OpID, err er
 		if !ends || i < len(chunks)-1 {
 			op.Context, parts = role.Part.Context(), nil
 			maps.Copy(op.Context, w.context)
-		} else if op.Context, err = w.lastContext(b); err != nil {
+		} else if op.Context, err = w.lastContext(b, op.After); err != nil {
 			return id, err
 		}
 		op.Payload = cipher.Encrypt(&op, parts, chunk)
@@ -174,8 +186,8 @@ func (w *entryWriter) add(b *Batch, chunks [][]byte, ends bool) (id OpID, err er
 }
 
 // lastContext returns the context of the entry's own op.
-func (w *entryWriter) lastContext(b *Batch) (history.Context, error) {
-	if len(w.marks)+len(w.follows) == 0 && !w.packed {
+func (w *entryWriter) lastContext(b *Batch, after []OpID) (history.Context, error) {
+	if len(w.marks)+len(w.follows) == 0 && !w.packed && !w.isEdit {
 		return w.context, nil
 	}
 	context := history.Context{}
@@ -183,6 +195,15 @@ func (w *entryWriter) lastContext(b *Batch) (history.Context, error) {
 	maps.Copy(context, w.marks)
 	if w.packed {
 		history.SetPacked(context)
+	}
+	if w.isEdit {
+		err := b.r.withPlan(b.view(), w.doc, nil, func(_ *history.Log, plan *history.Plan) error {
+			history.SetBuiltOn(context, plan.ToName(b.view(), w.builtOn, after))
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
 	}
 	if len(w.follows) > history.MaxFollows {
 		return nil, invalidContent("an entry follows at most %d entries of other documents", history.MaxFollows)

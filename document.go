@@ -92,6 +92,18 @@ func (r *Replica) isSuperseded(view *graph.View, index int) (superseded bool) {
 	return superseded
 }
 
+// isUpheld reports whether a void op is an entry that readers still get, since a standing one builds on it.
+func (r *Replica) isUpheld(view *graph.View, index int) (upheld bool) {
+	if doc, which := view.LogAt(index); which == authop.ContentLog {
+		_ = r.withPlan(view, doc, nil, func(log *history.Log, plan *history.Plan) error { // Only a document has content.
+			place, _ := log.Place(index)
+			upheld = plan.Upholds(place)
+			return nil
+		})
+	}
+	return upheld
+}
+
 // placeInLog gives an op that is drafted for a content log its predecessors, in
 // place of the tips that the draft has. size is that of its content.
 func (r *Replica) placeInLog(view *graph.View, op *authop.Op, size int) error {

@@ -45,7 +45,7 @@ type Replica struct {
 	keyring       keyring
 	documents     documents
 	contentUpkeep contentUpkeep
-	// flippedDocs holds, as keys, the groups in which an op has come back since content was last tended.
+	// flippedDocs holds, as keys, the groups in which an op has changed its standing since content was last tended.
 	flippedDocs sync.Map
 	loadedOps   int // how many the store had when it was opened
 	notifier    notifier

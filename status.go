@@ -16,8 +16,8 @@ import (
 // Status is what a replica holds, and what may need its user's attention.
 type Status struct {
 	Ops int `json:"ops"`
-	// Void leaves out the ops that carry keys, and entries that a snapshot covers
-	// or that are deleted. Their standing makes no difference.
+	// Void leaves out the ops that carry keys, and entries that a snapshot covers,
+	// that a standing entry builds on or that are deleted. Their standing makes no difference.
 	Void    []VoidOp    `json:"void"`
 	Waiting []WaitingOp `json:"waiting"`
 	// Newer counts the ops set aside because they need a newer Kith.
@@ -64,7 +64,7 @@ func (r *Replica) Status(ctx context.Context) (Status, error) {
 	status := Status{Ops: view.Len() - view.Holes(), Void: []VoidOp{}, Waiting: []WaitingOp{}, Refused: refused}
 	r.findOpenMatters(view, &status)
 	for _, index := range view.Voids() {
-		if op := view.OpAt(index); !keys.CarriesKeys(view, index) && !r.isSuperseded(view, index) {
+		if op := view.OpAt(index); !keys.CarriesKeys(view, index) && !r.isSuperseded(view, index) && !r.isUpheld(view, index) {
 			status.Void = append(status.Void, VoidOp{op, view.Standing(op.ID), r.canVouch(view, op.ID)})
 		}
 	}

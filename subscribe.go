@@ -130,9 +130,7 @@ func (r *Replica) announce(since graph.Mark, from int) {
 	event := Event{Flips: r.graph.Flips(since)}
 	for _, flip := range event.Flips {
 		r.untended.flipped[flip.Op] = true
-		if flip.Stands {
-			r.flippedDocs.Store(flip.Group, true)
-		}
+		r.flippedDocs.Store(flip.Group, true)
 	}
 	r.noteDuties(from, len(event.Flips) > 0)
 	n := &r.notifier

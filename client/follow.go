@@ -16,7 +16,8 @@ type Following struct {
 	From kith.Cursor
 	// State, if set, returns the app's whole state: all that the loop has been given
 	// so far. It is called between turns of the loop, when a snapshot would pay. The
-	// app gets such a state back as an entry with the notice [kith.Snapshot].
+	// app gets such a state back as an entry with the notice [kith.Snapshot]. An app whose
+	// state is ahead of the loop, by changes of its own, returns [kith.ErrStale] and is asked again soon.
 	State func() ([]byte, error)
 	// CaughtUp, if set, is called once, when all that was there at the start has been delivered.
 	CaughtUp func()
@@ -206,7 +207,9 @@ func (s *snapshotter) takeIfDue(ctx context.Context) error {
 	cursor := s.last.Cursor()
 	state, err := s.state()
 	if err != nil {
-		s.weight = 0
+		if !errors.Is(err, kith.ErrStale) {
+			s.weight = 0
+		}
 		return err
 	}
 	id, err := s.client.replica.Snapshot(ctx, s.id, state, cursor)

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -40,17 +41,27 @@ type packer struct {
 // Write adds a change. It is durable on the device when Write returns, and goes out
 // as soon as it can. Changes in quick succession share an entry, unless they have options.
 func (d *Document) Write(ctx context.Context, change []byte, options ...kith.WriteOption) error {
+	return d.write(ctx, waitingChange{bytes: change}, options)
+}
+
+// Edit is [Document.Write] for a change that cannot do without those before it, such as a
+// CRDT's. It is never left stuck by an entry that turns void. See [kith.BuildsOn] for which entries to name.
+func (d *Document) Edit(ctx context.Context, change []byte, buildsOn ...kith.OpID) error {
+	return d.write(ctx, waitingChange{change, true, buildsOn}, nil)
+}
+
+func (d *Document) write(ctx context.Context, change waitingChange, options []kith.WriteOption) error {
 	c, p := d.client, &d.client.packer
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	mayWait := p.key != nil && !c.config.Manual && len(options) == 0 && len(change) <= maxPackedChange
+	mayWait := p.key != nil && !c.config.Manual && len(options) == 0 && len(change.bytes) <= maxPackedChange
 	if mayWait && (!p.empty || p.paused > 0 || time.Since(p.lastEntry) < c.config.PackFor) {
 		return d.writeLater(ctx, change)
 	}
 	if err := c.writeWaiting(ctx); err != nil && !isRefusal(err) {
 		return err
 	}
-	_, err := c.replica.Write(ctx, d.id, change, options...)
+	_, err := c.replica.Write(ctx, d.id, change.bytes, append(change.options(), options...)...)
 	p.lastEntry = time.Now()
 	return err
 }
@@ -60,7 +71,7 @@ func isRefusal(err error) bool {
 	return errors.Is(err, kith.ErrDenied) || errors.Is(err, kith.ErrDeleted)
 }
 
-func (d *Document) writeLater(ctx context.Context, change []byte) error {
+func (d *Document) writeLater(ctx context.Context, change waitingChange) error {
 	c, p := d.client, &d.client.packer
 	if rights, err := c.replica.Rights(ctx, d.id, c.replica.Device()); err != nil {
 		return err
@@ -81,7 +92,7 @@ func (d *Document) writeLater(ctx context.Context, change []byte) error {
 	key, nonce := d.id.AppendBytes(binary.BigEndian.AppendUint64(nil, p.number)), make([]byte, aead.NonceSize())
 	_, _ = rand.Read(nonce) // It never fails.
 	p.empty = false
-	if err := c.keep(ctx, store.Entry{Space: waitingSpace, Key: key, Value: aead.Seal(nonce, nonce, change, key)}); err != nil {
+	if err := c.keep(ctx, store.Entry{Space: waitingSpace, Key: key, Value: aead.Seal(nonce, nonce, change.encode(), key)}); err != nil {
 		return err
 	}
 	nudge(p.wake)
@@ -131,7 +142,7 @@ func (c *Client) writeWaiting(ctx context.Context) (refusal error) {
 	err := c.replica.Batch(ctx, func(b *kith.Batch) error {
 		waiting, err := c.waitingChanges(ctx)
 		for i := 0; i < len(waiting) && err == nil; i++ {
-			if _, err = b.WriteChanges(waiting[i].doc, waiting[i].changes); err == nil {
+			if _, err = b.WriteChanges(waiting[i].doc, waiting[i].changes, waiting[i].options...); err == nil {
 				b.Keep(waiting[i].deletions...)
 			} else if isRefusal(err) {
 				refusal, err = err, nil
@@ -152,6 +163,7 @@ func (c *Client) writeWaiting(ctx context.Context) (refusal error) {
 type waitingDocument struct {
 	doc       kith.ID
 	changes   [][]byte
+	options   []kith.WriteOption
 	deletions []store.Entry
 }
 
@@ -170,15 +182,17 @@ func (c *Client) waitingChanges(ctx context.Context) (all []waitingDocument, err
 			return nil, fmt.Errorf("%w: a change that waits is cut short", store.ErrDamaged)
 		}
 		doc, err := agent.FromBytes(entry.Key[numberSize:])
-		change, damage := aead.Open(nil, entry.Value[:aead.NonceSize()], entry.Value[aead.NonceSize():], entry.Key)
-		if err = errors.Join(err, damage); err != nil {
+		plain, damage := aead.Open(nil, entry.Value[:aead.NonceSize()], entry.Value[aead.NonceSize():], entry.Key)
+		change, malformed := decodeWaiting(plain)
+		if err = cmp.Or(err, damage, malformed); err != nil {
 			return nil, fmt.Errorf("%w: a change that waits: %w", store.ErrDamaged, err)
 		}
 		i := slices.IndexFunc(all, func(w waitingDocument) bool { return w.doc == doc })
 		if i < 0 {
 			i, all = len(all), append(all, waitingDocument{doc: doc})
 		}
-		all[i].changes, all[i].deletions = append(all[i].changes, change), append(all[i].deletions, store.Entry{Space: waitingSpace, Key: entry.Key})
+		all[i].changes, all[i].options = append(all[i].changes, change.bytes), append(all[i].options, change.options()...)
+		all[i].deletions = append(all[i].deletions, store.Entry{Space: waitingSpace, Key: entry.Key})
 	}
 	return all, nil
 }

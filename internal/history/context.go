@@ -26,6 +26,7 @@ const (
 	carriesKey = "kith.carries" // the entry that a copy stands for
 	followsKey = "kith.follows" // entries of other documents
 	packedKey  = "kith.packed"  // the entry holds several changes
+	buildsKey  = "kith.builds"  // the entry is an edit; see edits.go
 )
 
 var text = base64.RawStdEncoding
@@ -51,7 +52,7 @@ func idIn(context Context, key string) (id authop.ID, found bool) {
 // AppsOwn returns a copy of an entry's context without what Kith put there.
 func AppsOwn(context Context) Context {
 	own := maps.Clone(context)
-	for _, key := range []string{role.Key, carriesKey, followsKey, packedKey} {
+	for _, key := range []string{role.Key, carriesKey, followsKey, packedKey, buildsKey} {
 		delete(own, key)
 	}
 	if len(own) == 0 {
@@ -156,6 +157,24 @@ func SetPacked(context Context) { context[packedKey] = capability.Int(1) }
 
 // IsPacked reports whether an entry holds several changes.
 func IsPacked(context Context) bool { return context[packedKey] == capability.Int(1) }
+
+// SetBuiltOn marks an entry as an edit, which builds on its past and on up to [MaxNamed] other entries.
+func SetBuiltOn(context Context, named []authop.ID) {
+	var raw []byte
+	for _, id := range named {
+		raw = append(raw, id[:]...)
+	}
+	context[buildsKey] = valueOf(raw)
+}
+
+// BuiltOn returns the entries that an edit names, as far as they can be read.
+func BuiltOn(context Context) (named []authop.ID, isEdit bool) {
+	value, isEdit := context[buildsKey]
+	for raw := bytesOf(value); len(raw) >= len(authop.ID{}); raw = raw[len(authop.ID{}):] {
+		named = append(named, authop.ID(raw))
+	}
+	return named, isEdit
+}
 
 // listContexts cuts a snapshot's list into the contexts of as many ops as it takes.
 func listContexts(list []byte) (contexts []Context) {

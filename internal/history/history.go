@@ -41,6 +41,7 @@ type Op struct {
 
 	author               int32 // into Log.authors
 	firstAfter, endAfter int32 // into Log.after
+	isEdit               bool
 }
 
 // vouchRole stands for a vouch, which has no context.
@@ -59,6 +60,7 @@ type Log struct {
 	snapshots []*snapshot
 	markers   []int            // deletions, restorations and withdrawals
 	copies    map[Origin][]int // the ops that carry each entry forward
+	hasEdits  bool
 
 	// What the view was like at the last update.
 	length, holes int
@@ -106,6 +108,9 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 	op := Op{Index: index, Role: role.Of(context), Time: outline.Time, author: l.intern(outline.Author), firstAfter: int32(len(l.after))}
 	if v.ActionAt(index) != authop.Write {
 		op.Role = vouchRole
+	}
+	if _, marked := context[buildsKey]; marked && op.Role.IsEntry() {
+		op.isEdit, l.hasEdits = true, true
 	}
 	for _, pred := range outline.After {
 		at, _ := l.Place(pred)

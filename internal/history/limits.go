@@ -3,6 +3,10 @@ package history
 const (
 	// MaxFollows bounds the entries of other documents that one entry follows.
 	MaxFollows = 8
+	// MaxNamed bounds the entries that an edit builds on besides its past. It is as many as one value holds.
+	MaxNamed = 24
+	// maxOpsToLookOver is how many new ops it pays to look at, rather than work out afresh what edits build on.
+	maxOpsToLookOver = 256
 	// valuesPerOp is how many values of a context may hold a snapshot's list.
 	valuesPerOp = 28
 	// maxListOps bounds the ops that hold one list, which makes it at most 5 MB.

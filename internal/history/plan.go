@@ -23,6 +23,9 @@ type Plan struct {
 	withdrawn map[Origin]int // the place of the marker
 	// tied holds the ops that are covered or depend on one that is. It may be shorter than the log.
 	tied []bool
+	// upheld holds, in order, the void entries that standing edits build on.
+	upheld  []int
+	support support
 
 	// Deletions holds the places of the deletions that nobody has taken back.
 	Deletions []int
@@ -47,11 +50,16 @@ type Doubts struct {
 func (l *Log) Plan(v *graph.View, doubts Doubts) *Plan {
 	now := l.basis(v, doubts)
 	if p := l.plan; p != nil && p.shape == l.shape && slices.Equal(p.basis.snapshots, now.snapshots) && slices.Equal(p.basis.markers, now.markers) {
-		return p
+		if p.updateSupport(v) {
+			changed := *p // Followers look at everything again when they are given another plan.
+			l.plan = &changed
+		}
+		return l.plan
 	}
 	p := &Plan{log: l, basis: now, shape: l.shape, usable: map[int]bool{}, withdrawn: map[Origin]int{}}
 	p.readMarkers(v)
 	p.chooseStarts(v)
+	p.updateSupport(v)
 	l.plan = p
 	return p
 }
@@ -213,9 +221,10 @@ func (p *Plan) WithdrawnBy(v *graph.View, place int) (marker int, withdrawn bool
 
 // Counts reports whether an op is an entry that belongs in the document. One that
 // is covered does whatever became of its author, since the snapshot's answers for it.
+// So does one that a standing edit builds on.
 func (p *Plan) Counts(v *graph.View, place int) bool {
 	op := &p.log.Ops[place]
-	if !op.Role.IsEntry() || !v.StandsAt(op.Index) && !p.Covers(place) {
+	if !op.Role.IsEntry() || !v.StandsAt(op.Index) && !p.Covers(place) && !p.Upholds(place) {
 		return false
 	}
 	_, withdrawn := p.WithdrawnBy(v, place)

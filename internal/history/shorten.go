@@ -29,7 +29,7 @@ func (p *Plan) OldParts(v *graph.View) (parts [][]int) {
 			continue
 		}
 		old[partOf[place]] = old[partOf[place]] || p.Covers(place)
-		if v.StandsAt(op.Index) && p.isNeeded(v, base, place) {
+		if (v.StandsAt(op.Index) || p.Upholds(place)) && p.isNeeded(v, base, place) {
 			needed[partOf[place]] = true
 		}
 	}
