@@ -26,6 +26,8 @@ const (
 	maxRequestsPerLink, maxRequestMessage = 100, 1024
 	// admittersPerOp bounds the agents to whom one op seals the key to a link's requests.
 	admittersPerOp = 1024
+	// maxPresenceSize bounds a presence message, before it is sealed.
+	maxPresenceSize = 4 << 10
 	// maxSnapshotSize bounds an app's state, which a reader holds in memory to check it.
 	maxSnapshotSize = 256 << 20
 	// maxRememberedLogs bounds the content logs whose shape is kept for the next read or write.

@@ -89,7 +89,7 @@ func (c *Client) connect(parent context.Context, p Peer) (err error) {
 	})
 	dialer, err := c.dialerFor(p.Addr, c.config.Timeout)
 	if err == nil {
-		_, err = dialer.Sync(ctx, p.Addr, sync.Live(), sync.Want(p.Want...), sync.FromSnapshots(), report)
+		_, err = dialer.Sync(ctx, p.Addr, sync.Live(), sync.Want(p.Want...), sync.FromSnapshots(), sync.WithPresence(c.presence.streams), report)
 	}
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)

@@ -72,8 +72,9 @@ type Client struct {
 	log         *slog.Logger
 	phrase      string
 
-	network network
-	packer  packer
+	network  network
+	packer   packer
+	presence presence
 	// snapshotters holds the followers that take snapshots, each with a channel that hurries it.
 	snapshotters gosync.Map
 
@@ -124,6 +125,7 @@ func newClient(ctx context.Context, replica *kith.Replica, config Config) *Clien
 	config.PackFor = cmp.Or(config.PackFor, defaultPackFor)
 	c := &Client{config: config, replica: replica, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
 	c.network.init(append(config.Transports[:len(config.Transports):len(config.Transports)], webSocket{}))
+	c.presence.init()
 	c.packer.wake = make(chan struct{}, 1)
 	c.ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	return c

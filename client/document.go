@@ -98,6 +98,10 @@ func (u *unpacker) deliver(ctx context.Context, whole kith.Entry, err error, yie
 }
 
 func (u *unpacker) authorOf(ctx context.Context, entry kith.Entry) Author {
+	return u.author(ctx, entry.Author, func(view *graph.View) kith.ID { return u.client.personBehind(view, entry.ID, entry.Author) })
+}
+
+func (u *unpacker) author(ctx context.Context, device kith.ID, findPerson func(*graph.View) kith.ID) Author {
 	c := u.client
 	// A name can change, or arrive, while a document is followed.
 	if time.Since(u.asked) > upkeepPause {
@@ -105,15 +109,15 @@ func (u *unpacker) authorOf(ctx context.Context, entry kith.Entry) Author {
 			clear(u.authors)
 		}
 	}
-	author, known := u.authors[entry.Author]
-	if known || entry.Author.IsZero() {
+	author, known := u.authors[device]
+	if known || device.IsZero() {
 		return author
 	}
-	author = Author{ID: entry.Author, Device: entry.Author}
+	author = Author{ID: device, Device: device}
 	var shown []kith.ID
 	// Without an answer the device's id will do, and reading says what is wrong.
 	_ = c.replica.Inspect(ctx, func(view *graph.View) error {
-		author.ID = c.personBehind(view, entry.ID, entry.Author)
+		author.ID = findPerson(view)
 		// Its name must be told apart from those of all who have ever been members.
 		shown = append(view.GroupsBelow(u.id)[1:], author.ID)
 		return nil
@@ -122,7 +126,7 @@ func (u *unpacker) authorOf(ctx context.Context, entry kith.Entry) Author {
 		u.names, _ = c.Names(ctx, shown...)
 	}
 	author.Name = u.names[author.ID]
-	u.authors[entry.Author] = author
+	u.authors[device] = author
 	return author
 }
 

@@ -7,6 +7,10 @@ const (
 	// maxPackedChange is the largest change that waits for others to share its entry.
 	maxPackedChange = 64 << 10
 
+	// presenceAge is how far a presence message's time may be from this device's, and
+	// presenceBacklog how many may wait for a loop.
+	presenceAge, presenceBacklog = 5 * time.Minute, 256
+
 	// peersInLink keeps a link short enough for a QR code on one screen.
 	peersInLink = 3
 	syncsAtOnce = 8

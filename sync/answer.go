@@ -145,6 +145,9 @@ func idsAskedFor(raw [][]byte) (ids []agent.ID, err error) {
 func (c *session) welcome(ctx context.Context, hello wire.Hello, theirs turn) (step, error) {
 	welcome := wire.Welcome{Version: wire.Version, Resumed: c.mark != 0, Receipts: hello.Receipts}
 	c.givesReceipts = hello.Receipts
+	if welcome.Presence = hello.Presence && hello.Live; welcome.Presence {
+		c.presence = newPresenceStream()
+	}
 	if self := c.replica.Self(); self != c.replica.Device() {
 		welcome.Person = hashPerson(c.salt, self)
 	}

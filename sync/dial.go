@@ -135,6 +135,9 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 		return welcome, fmt.Errorf("%w: the peer chose version %d", ErrVersion, welcome.Version)
 	}
 	c.getsReceipts = welcome.Receipts && c.request.live
+	if hello.Presence && welcome.Presence {
+		c.presence = newPresenceStream()
+	}
 	if c.mark != 0 && !welcome.Resumed {
 		c.mark = 0
 		c.peerHas.Clear()
@@ -148,6 +151,7 @@ func (c *session) greet(ctx context.Context) (welcome wire.Welcome, err error) {
 
 func (c *session) hello(ctx context.Context) (wire.Hello, error) {
 	hello := wire.Hello{Version: wire.Version, Salt: c.salt[:], Live: c.request.live, Receipts: c.request.live}
+	hello.Presence = c.request.live && c.request.presence != nil
 	if _, err := io.ReadFull(c.random, c.salt[:]); err != nil {
 		return hello, err
 	}

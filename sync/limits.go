@@ -16,6 +16,10 @@ const (
 	exchangesPerSecond, exchangeBurst = 10, 100
 	bytesPerSecond                    = 128 << 20
 	framesPerSecond, frameBurst       = 2000, 20000
+	// A dialer sends so much presence. A listener allows twice the burst, and drops the rest.
+	presencePerSecond, presenceBurst = 20, 20
+	// presenceQueue bounds the messages that wait for one stream.
+	presenceQueue = 128
 
 	// A dialer leaves what is still unsent to the next exchange; a listener cuts it off.
 	maxRounds = 12

@@ -22,6 +22,7 @@ type link struct {
 	stream  Stream
 	timeout time.Duration
 	totals  *totals
+	peer    *peerState
 
 	gate   *gate
 	frames chan sizedFrame
@@ -58,6 +59,7 @@ func (s *Syncer) newLink(stream Stream, peer *peerState) *link {
 		stream:    stream,
 		timeout:   s.config.Timeout,
 		totals:    &s.totals,
+		peer:      peer,
 		gate:      newGate(ctx, stream, s.bulk),
 		frames:    make(chan sizedFrame, 256),
 		readAhead: semaphore.NewWeighted(readAhead),

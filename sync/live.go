@@ -27,6 +27,10 @@ func (c *session) stayLive(ctx context.Context) error {
 	tasks.Go(func() error { return c.listen(ctx) })
 	tasks.Go(func() error { return c.push(ctx) })
 	tasks.Go(func() error { return c.ping(ctx) })
+	if c.presence != nil {
+		defer c.rooms.move(c.presence, nil)
+		tasks.Go(func() error { return c.sendPresence(ctx) })
+	}
 	if err := tasks.Wait(); !errors.Is(err, errClosed) {
 		return err
 	}
@@ -41,6 +45,13 @@ func (c *session) listen(ctx context.Context) error {
 		}
 		if frame.Kind == wire.KindPing {
 			c.link.releaseCredit()
+			continue
+		}
+		if frame.Kind == wire.KindPresence || frame.Kind == wire.KindInterest {
+			c.link.releaseCredit()
+			if err := c.takePresence(ctx, frame); err != nil {
+				return err
+			}
 			continue
 		}
 		if frame.Kind == wire.KindReceipt {

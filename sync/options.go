@@ -16,6 +16,7 @@ type request struct {
 	progress      func(Stats)
 	synced        func(Stats)
 	confirmed     func(Confirmation)
+	presence      *Presence
 }
 
 // As also asks for all that these keys may pull, such as an invitation's key.

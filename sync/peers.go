@@ -12,7 +12,7 @@ import (
 
 // peerState has the limits that all of one peer's streams share.
 type peerState struct {
-	exchanges, frames, bytes *rate.Limiter
+	exchanges, frames, bytes, presence *rate.Limiter
 
 	// Guarded by the Syncer's lock.
 	streams  int
@@ -37,6 +37,7 @@ func (s *Syncer) admit(id agent.ID, inbound bool) (peer *peerState, release func
 			exchanges: rate.NewLimiter(exchangesPerSecond, exchangeBurst),
 			frames:    rate.NewLimiter(framesPerSecond, frameBurst),
 			bytes:     rate.NewLimiter(bytesPerSecond, bytesPerSecond),
+			presence:  rate.NewLimiter(presencePerSecond, 2*presenceBurst),
 		}
 		s.peers[id] = peer
 	}

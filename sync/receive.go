@@ -73,6 +73,10 @@ func (c *session) receiveTurn(ctx context.Context, frame wire.Frame, introductio
 			if err := c.takeReceipt(ctx, frame); err != nil {
 				return t, err
 			}
+		case (frame.Kind == wire.KindPresence || frame.Kind == wire.KindInterest) && c.live:
+			if err := c.takePresence(ctx, frame); err != nil {
+				return t, err
+			}
 		default:
 			err = wire.Decode(frame, &t.end)
 			t.kind, ended = t.end.Step, true

@@ -44,6 +44,8 @@ type session struct {
 
 	// givesReceipts says that the dialer asked for live updates to be confirmed.
 	givesReceipts bool
+	// presence is set if both sides have agreed to it.
+	presence *presenceStream
 
 	abridgement
 	comparison

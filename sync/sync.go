@@ -67,6 +67,7 @@ type Syncer struct {
 	totals   totals
 	watchers *wake.Hub
 	recent   recentOps
+	rooms    rooms
 	ledger   *ledger.Ledger
 
 	mu      sync.Mutex

@@ -29,6 +29,8 @@ type Hello struct {
 	// FromSnapshots asks to be spared the old parts of documents, but for those in History.
 	FromSnapshots bool         `cbor:"7,keyasint,omitempty"`
 	History       list[[]byte] `cbor:"8,keyasint,omitempty"`
+	// Presence asks the listener to pass presence on once updates are live.
+	Presence bool `cbor:"9,keyasint,omitempty"`
 }
 
 // A list is looked over before room is made for it.
@@ -57,6 +59,8 @@ type Welcome struct {
 	Person []byte `cbor:"2,keyasint,omitempty"`
 	// Receipts says that the listener will confirm live updates, as it was asked to.
 	Receipts bool `cbor:"3,keyasint,omitempty"`
+	// Presence says that the listener will pass presence on, as it was asked to.
+	Presence bool `cbor:"4,keyasint,omitempty"`
 }
 
 // Step says what the tags or symbols of a turn mean.

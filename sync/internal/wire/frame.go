@@ -24,9 +24,11 @@ const (
 	KindStop
 	KindPing
 	KindReceipt
+	KindInterest
+	KindPresence
 )
 
-var kindNames = [...]string{"", "hello", "welcome", "ops", "tags", "symbols", "end", "stop", "ping", "receipt"}
+var kindNames = [...]string{"", "hello", "welcome", "ops", "tags", "symbols", "end", "stop", "ping", "receipt", "interest", "presence"}
 
 func (k Kind) String() string {
 	if k == 0 || int(k) >= len(kindNames) {
@@ -68,7 +70,9 @@ func Read(r *bufio.Reader) (f Frame, size int, err error) {
 		limit = MaxFrame
 	case KindTags, KindSymbols:
 		limit = FrameTarget
-	case KindHello, KindWelcome, KindEnd, KindStop, KindReceipt:
+	case KindHello, KindWelcome, KindEnd, KindStop, KindReceipt, KindInterest:
+	case KindPresence:
+		limit = maxPresenceFrame
 	case KindPing:
 		limit = 0
 	default:

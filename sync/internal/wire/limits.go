@@ -13,8 +13,13 @@ const (
 	MaxWanted = 1024
 	// MaxUnkept bounds the refused ops that a listener names.
 	MaxUnkept = 4096
+	// MaxInterests bounds the documents whose presence a dialer may want.
+	MaxInterests = 256
+	// MaxSealed bounds a presence message as it travels. It has room for 4 KiB and the largest signature.
+	MaxSealed = 6 << 10
 
-	maxControlFrame = 64 << 10
+	maxPresenceFrame = MaxSealed + 128
+	maxControlFrame  = 64 << 10
 	// An op has a signature at the least.
 	minOp = 64
 )
