@@ -106,16 +106,22 @@ func (r *Replica) carryForward(ctx context.Context, doc ID) error {
 		id       OpID
 		original history.Original
 		stuck    bool
+		builtOn  []OpID
+		isEdit   bool
 	}
 	var entries []carried
 	err := r.Inspect(ctx, func(view *graph.View) error {
 		stuck := r.stuckBehindRefusals(view)
 		return r.withPlan(view, doc, nil, func(log *history.Log, plan *history.Plan) error {
+			add := func(place int, original history.Original) {
+				builtOn, isEdit := log.Foundation(view, place)
+				entries = append(entries, carried{view.IDAt(log.Ops[place].Index), original, stuck[log.Ops[place].Index], builtOn, isEdit})
+			}
 			for _, a := range plan.ToAdopt(view, r.Device()) {
-				entries = append(entries, carried{view.IDAt(log.Ops[a.Place].Index), a.Original, false})
+				add(a.Place, a.Original)
 			}
 			for _, place := range plan.ToCarry(view, r.Device(), func(index int) bool { return stuck[index] }) {
-				entries = append(entries, carried{view.IDAt(log.Ops[place].Index), log.OriginalOf(view, place), stuck[log.Ops[place].Index]})
+				add(place, log.OriginalOf(view, place))
 			}
 			return nil
 		})
@@ -126,6 +132,7 @@ func (r *Replica) carryForward(ctx context.Context, doc ID) error {
 			err = nil // Nobody can read it, so there is nothing to lose.
 		} else if err == nil && (!entries[i].stuck || len(r.largeRefusals(len(entry.last))) > 0) {
 			w := &entryWriter{doc: doc, context: history.AppsOwn(entry.Context), marks: history.Carry(entry.Context, entries[i].original)}
+			w.isEdit, w.builtOn = entries[i].isEdit, entries[i].builtOn
 			_, err = r.writeFrom(ctx, w, entry.Reader(ctx))
 		}
 	}

@@ -197,6 +197,9 @@ func (w *entryWriter) lastContext(b *Batch, after []OpID) (history.Context, erro
 		history.SetPacked(context)
 	}
 	if w.isEdit {
+		if role.Of(context) == role.Carried {
+			after = nil // A copy builds only on what it names.
+		}
 		err := b.r.withPlan(b.view(), w.doc, nil, func(_ *history.Log, plan *history.Plan) error {
 			history.SetBuiltOn(context, plan.ToName(b.view(), w.builtOn, after))
 			return nil

@@ -137,6 +137,18 @@ func TestAnEditOnAVoidSnapshotUpholdsTheEntriesInIt(t *testing.T) {
 	}
 }
 
+func TestACopyUpholdsOnlyWhatItsOriginalBuiltOn(t *testing.T) {
+	ann, bob, cat, doc := threeWriters(t)
+	cat.Say(doc, "edit", kith.BuildsOn())
+	snapshot(ann, doc, "S")
+	bob.Learn(ann)
+	bob.Say(doc, "unused", kith.BuildsOn())
+	cat.Learn(bob)
+	ann.Expel(doc, bob.Device())
+	ann.Learn(cat)
+	wantTexts(ann, doc, "S edit")
+}
+
 // A setApp is the simplest CRDT with dependencies: each edit adds a word, and lists all that its author had.
 type setApp struct {
 	*rig.Actor
@@ -178,6 +190,9 @@ func TestEditsAreNeverStuckWhateverTheOrder(t *testing.T) {
 			case choice < 4:
 				a.Learn(apps[random.IntN(3)].Actor)
 			case !a.Can(doc, a.Device(), kith.Write):
+			case choice == 4 && step%3 == 0:
+				snapshot(a.Actor, doc, strings.Join(a.read(), " "))
+				prune(a.Actor)
 			case choice == 4:
 				snapshot(a.Actor, doc, strings.Join(a.read(), " "))
 			default:

@@ -79,7 +79,12 @@ func (s *support) isOutOfDate(v *graph.View) bool {
 
 func (s *support) add(v *graph.View, edit int) {
 	p, l := s.plan, s.plan.log
-	for pending := []int{edit}; len(pending) > 0; {
+	pending := []int{edit}
+	if l.Ops[edit].Role == role.Carried {
+		// A copy follows whatever was there when it was made, but builds only on what its original did.
+		pending = s.appendNamed(v, nil, edit)
+	}
+	for len(pending) > 0 {
 		place := pending[len(pending)-1]
 		if pending = pending[:len(pending)-1]; !s.reach(v, place) {
 			continue
@@ -87,20 +92,25 @@ func (s *support) add(v *graph.View, edit int) {
 		for _, pred := range l.preds(place) {
 			pending = append(pending, int(pred))
 		}
-		for _, id := range l.namedBy(v, place) {
-			if named, held := l.Find(v, id); held {
-				pending = append(pending, named)
-			} else if s.awaited == nil {
-				s.awaited = map[authop.ID]bool{id: true}
-			} else {
-				s.awaited[id] = true
-			}
-		}
+		pending = s.appendNamed(v, pending, place)
 		// A snapshot that readers do not start from, such as a void one, stands for the entries in it.
 		if l.Ops[place].Role == role.Snapshot && !slices.Contains(p.Starts(), place) {
 			s.reachCovered(v, p.Base(v, place))
 		}
 	}
+}
+
+func (s *support) appendNamed(v *graph.View, places []int, edit int) []int {
+	for _, id := range s.plan.log.namedBy(v, edit) {
+		if named, held := s.plan.log.Find(v, id); held {
+			places = append(places, named)
+		} else if s.awaited == nil {
+			s.awaited = map[authop.ID]bool{id: true}
+		} else {
+			s.awaited[id] = true
+		}
+	}
+	return places
 }
 
 func (s *support) reachCovered(v *graph.View, base Base) {
@@ -142,6 +152,21 @@ func (l *Log) namedBy(v *graph.View, place int) []authop.ID {
 func (p *Plan) Upholds(place int) bool {
 	_, upheld := slices.BinarySearch(p.upheld, place)
 	return upheld
+}
+
+// leadsToUpheld reports whether an op may be on the way from an edit to an entry that it upholds.
+// A replica that lacked it would not know to deliver that entry.
+func (p *Plan) leadsToUpheld(place int) bool {
+	return len(p.upheld) > 0 && place < len(p.support.reached) && p.support.reached[place]
+}
+
+// Foundation returns the entries that an edit builds on directly, for a copy of it to name.
+func (l *Log) Foundation(v *graph.View, place int) (entries []authop.ID, isEdit bool) {
+	named, isEdit := BuiltOn(v.ContextAt(l.Ops[place].Index))
+	if l.Ops[place].Role == role.Carried {
+		return named, isEdit
+	}
+	return append(named, l.Parents(v, place)...), isEdit
 }
 
 // UpheldAt says which of the entries that are void now were upheld when the view had

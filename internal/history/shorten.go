@@ -29,7 +29,7 @@ func (p *Plan) OldParts(v *graph.View) (parts [][]int) {
 			continue
 		}
 		old[partOf[place]] = old[partOf[place]] || p.Covers(place)
-		if (v.StandsAt(op.Index) || p.Upholds(place)) && p.isNeeded(v, base, place) {
+		if (v.StandsAt(op.Index) || p.leadsToUpheld(place)) && p.isNeeded(v, base, place) {
 			needed[partOf[place]] = true
 		}
 	}
@@ -129,7 +129,7 @@ func (p *Plan) spare(v *graph.View, base Base, doomed []bool, e *Erasure) {
 	for place, op := range l.Ops {
 		tied[place] = !l.isLoose(place) && (tied[place] || slices.ContainsFunc(l.preds(place), func(pred int32) bool { return tied[pred] }))
 		// What the manager saw and left out goes, unless it has come to count since.
-		if !p.isNeeded(v, base, place) || doomed[place] && !p.Counts(v, place) && !p.IsUsable(place) && !l.isLoose(place) {
+		if !p.isNeeded(v, base, place) || doomed[place] && !p.Counts(v, place) && !p.IsUsable(place) && !l.isLoose(place) && !p.leadsToUpheld(place) {
 			continue
 		}
 		l.markPasts(kept, place)

@@ -95,7 +95,7 @@ func (l *Log) OriginalOf(v *graph.View, place int) Original {
 // given: neither covered, nor stood in for by a copy, nor a mere piece of another.
 func (p *Plan) isNeeded(v *graph.View, base Base, place int) bool {
 	switch op := p.log.Ops[place]; {
-	case p.log.isLoose(place):
+	case p.log.isLoose(place) || p.leadsToUpheld(place):
 		return true
 	case op.Role == role.Part || op.Role == role.List || op.Role == role.Keys || base.Has(v, place):
 		return false
