@@ -17,9 +17,9 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"github.com/kith/kith/internal/store/turn"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt/internal/pages"
-	"github.com/kith/kith/store/internal/turn"
 )
 
 // Store implements [store.Eraser] and [store.Nonces] in a file.

@@ -12,10 +12,10 @@ import (
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/kith/kith/internal/store/turn"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt/internal/filelock"
 	"github.com/kith/kith/store/bolt/internal/pages"
-	"github.com/kith/kith/store/internal/turn"
 )
 
 // A file is a bbolt database that is opened on demand and used by one

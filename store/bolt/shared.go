@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/kith/kith/internal/store/limits"
 	"github.com/kith/kith/store/bolt/internal/filelock"
-	"github.com/kith/kith/store/internal/limits"
 )
 
 // Shared is a [Store] that other processes on this machine use at the same

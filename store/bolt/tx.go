@@ -7,10 +7,10 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"github.com/kith/kith/internal/store/limits"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/bolt/internal/filelock"
 	"github.com/kith/kith/store/internal/batch"
-	"github.com/kith/kith/store/internal/limits"
 	"github.com/kith/kith/store/internal/runs"
 )
 

@@ -11,10 +11,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kith/kith/internal/store/limits"
+	"github.com/kith/kith/internal/store/turn"
 	"github.com/kith/kith/store"
-	"github.com/kith/kith/store/internal/limits"
 	"github.com/kith/kith/store/internal/runs"
-	"github.com/kith/kith/store/internal/turn"
 )
 
 // Store implements [store.Eraser] and [store.Nonces] in memory.

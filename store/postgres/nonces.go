@@ -6,8 +6,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/kith/kith/internal/store/limits"
 	"github.com/kith/kith/store/internal/batch"
-	"github.com/kith/kith/store/internal/limits"
 )
 
 // ClaimNonce implements [store.Nonces]. It does not wait for the log's writer.

@@ -18,10 +18,10 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/kith/kith/internal/store/turn"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/internal/batch"
 	"github.com/kith/kith/store/internal/runs"
-	"github.com/kith/kith/store/internal/turn"
 )
 
 // Store implements [store.Shared], [store.Eraser] and [store.Nonces] on PostgreSQL.

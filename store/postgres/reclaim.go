@@ -9,7 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/kith/kith/store/internal/limits"
+	"github.com/kith/kith/internal/store/limits"
 )
 
 // A table that Reclaim rewrites, and its columns that hold users' bytes.

@@ -10,9 +10,9 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/kith/kith/internal/store/limits"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/internal/batch"
-	"github.com/kith/kith/store/internal/limits"
 	"github.com/kith/kith/store/internal/runs"
 )
 

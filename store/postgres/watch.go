@@ -8,8 +8,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/kith/kith/internal/store/limits"
 	"github.com/kith/kith/store"
-	"github.com/kith/kith/store/internal/limits"
 )
 
 // channel is where writers announce a commit. The message is their schema,

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/kith/kith/internal/store/limits"
 	"github.com/kith/kith/store"
-	"github.com/kith/kith/store/internal/limits"
 )
 
 var basic = []check{

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kith/kith/internal/store/limits"
 	"github.com/kith/kith/store"
-	"github.com/kith/kith/store/internal/limits"
 )
 
 // A Claim is one nonce on its way to a store.
