@@ -6,15 +6,28 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
+	"unicode"
 
 	"github.com/kith/kith/internal/jsoncount"
 )
 
+// These are compiled at their first use, so that a program that parses no caveat links no regexp.
 var (
-	plainKey   = regexp.MustCompile(`^[\pL\pN_./:-]+$`)
-	caveatText = regexp.MustCompile(`(?s)^([\pL\pN_./:-]+)(?:\s*(==|>=|<)\s*([^=<>\s].*)|\s+((?i)in|under)\s+(.+))$`)
-	listItem   = regexp.MustCompile(`^\s*("(?:[^"\\]|\\.)*"|[^",\s](?:[^,]*[^,\s])?)\s*(,|$)`)
+	compileOnce          sync.Once
+	caveatText, listItem *regexp.Regexp
 )
+
+func compilePatterns() {
+	caveatText = regexp.MustCompile(`(?s)^([\pL\pN_./:-]+)(?:\s*(==|>=|<)\s*([^=<>\s].*)|\s+((?i)in|under)\s+(.+))$`)
+	listItem = regexp.MustCompile(`^\s*("(?:[^"\\]|\\.)*"|[^",\s](?:[^,]*[^,\s])?)\s*(,|$)`)
+}
+
+func isPlainKey(key string) bool {
+	return key != "" && !strings.ContainsFunc(key, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_./:-", r)
+	})
+}
 
 var (
 	errLongCaveat = fmt.Errorf("malformed caveat: it is longer than %d MiB", maxCaveatText>>20)
@@ -34,6 +47,7 @@ func ParseCaveat(text string) (Caveat, error) {
 		err := caveat.UnmarshalJSON([]byte(text))
 		return caveat, err
 	}
+	compileOnce.Do(compilePatterns)
 	match := caveatText.FindStringSubmatch(text)
 	if match == nil {
 		return Caveat{}, fmt.Errorf("malformed caveat %.80q: write KEY TEST VALUE, where TEST is ==, in, <, >= or under", text)
@@ -78,7 +92,7 @@ func splitList(list string) (items []string) {
 // String returns the caveat in words, with unprintable characters escaped.
 func (c Caveat) String() string {
 	key := c.Key
-	if !plainKey.MatchString(key) {
+	if !isPlainKey(key) {
 		key = strconv.Quote(key)
 	}
 	values := make([]string, len(c.Values))

@@ -3,7 +3,6 @@ package ws
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -15,11 +14,6 @@ const (
 	didPrefix = "did:key:"
 	evmPrefix = "evm:"
 )
-
-// endpointForm is much narrower than a URL, so that an address needs no quotes
-// in a shell, and Go and browsers cannot read it differently. It captures the
-// port and the path.
-var endpointForm = regexp.MustCompile(`^wss?://(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(\d+))?((?:/[\w.~-]+)*)$`)
 
 // IsAddress reports whether text is meant as an address of this package: it
 // starts with ws:// or wss://. [Device] says whether it is a good one.
@@ -88,16 +82,32 @@ func parseKey(key string) (agent.ID, error) {
 	return agent.Parse(key)
 }
 
+// validEndpoint allows much less than a URL may have, so that an address needs no quotes in a shell, and
+// Go and browsers cannot read it differently. It uses no regexp, which would add to a browser's download.
 func validEndpoint(endpoint string) bool {
-	match := endpointForm.FindStringSubmatch(endpoint)
-	if match == nil {
-		return false
+	const (
+		digits = "0123456789"
+		word   = digits + "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_.-"
+	)
+	madeOf := func(text, allowed string) bool { return text != "" && strings.Trim(text, allowed) == "" }
+	_, rest, _ := strings.Cut(endpoint, "://")
+	segments := strings.Split(rest, "/")
+	for _, segment := range segments[1:] {
+		if !madeOf(segment, word+"~") || segment == "." || segment == ".." {
+			return false
+		}
 	}
-	port, path := match[1], match[2]+"/"
-	if number, err := strconv.ParseUint(port, 10, 16); port != "" && (err != nil || number == 0) {
-		return false
+	host := segments[0]
+	if colon := strings.LastIndexByte(host, ':'); colon > strings.LastIndexByte(host, ']') {
+		if port, err := strconv.ParseUint(host[colon+1:], 10, 16); err != nil || port == 0 {
+			return false
+		}
+		host = host[:colon]
 	}
-	return !strings.Contains(path, "/./") && !strings.Contains(path, "/../")
+	if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
+		return madeOf(host[1:len(host)-1], digits+"abcdefABCDEF:.")
+	}
+	return madeOf(host, word)
 }
 
 // tidy undoes what pasting and phone keyboards do: space around, and a capital in the scheme.
