@@ -1,0 +1,6 @@
+import { usePlatform } from "../kith.js";
+import { browser } from "./platform.js";
+
+usePlatform(browser);
+
+export * from "../index.js";

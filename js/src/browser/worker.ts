@@ -1,0 +1,14 @@
+import type { FromWorker, ToWorker } from "../protocol.js";
+import { Tab } from "./tab.js";
+
+let tab: Tab | undefined;
+
+self.onmessage = ({ data: message }: MessageEvent<ToWorker>) => {
+  if (message.type === "start") {
+    tab = new Tab(message.storage, message.module, (reply: FromWorker) => {
+      self.postMessage(reply);
+    });
+  } else {
+    tab?.fromPage(message);
+  }
+};
