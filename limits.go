@@ -28,6 +28,8 @@ const (
 	admittersPerOp = 1024
 	// maxPresenceSize bounds a presence message, before it is sealed.
 	maxPresenceSize = 4 << 10
+	// maxDropsUnseen bounds the ops that a removal drops on a snapshot's word alone.
+	maxDropsUnseen = 256
 	// maxSnapshotSize bounds an app's state, which a reader holds in memory to check it.
 	maxSnapshotSize = 256 << 20
 	// maxRememberedLogs bounds the content logs whose shape is kept for the next read or write.

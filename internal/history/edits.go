@@ -242,7 +242,7 @@ func (p *Plan) ToAdopt(v *graph.View, author agent.ID) (adoptions []Adoption) {
 		for _, void := range s.upheld[known:] {
 			original := l.OriginalOf(v, place)
 			original.Entry = l.OriginalOf(v, void).Entry
-			if p.Counts(v, void) && p.isTied(void) && l.Author(void) != author && len(l.copies[Origin{author, original.Entry}]) == 0 {
+			if p.Counts(v, void) && p.isTied(v, void) && l.Author(void) != author && len(l.copies[Origin{author, original.Entry}]) == 0 {
 				adoptions = append(adoptions, Adoption{void, original})
 			}
 		}
