@@ -97,6 +97,7 @@ export class Kith {
     return new Group(this.#session, await this.#connection.call<Id>("create", { text: title, team: true }));
   }
 
+  /** Returns a handle on a document that is on this device. */
   async document(id: Id): Promise<Document> {
     await this.#connection.call("document", { group: id });
     return new Document(this.#session, id);
