@@ -26,6 +26,8 @@ const (
 	maxRequestsPerLink, maxRequestMessage = 100, 1024
 	// admittersPerOp bounds the agents to whom one op seals the key to a link's requests.
 	admittersPerOp = 1024
+	// maxPresenceSize bounds a presence message, before it is sealed.
+	maxPresenceSize = 4 << 10
 	// maxDropsUnseen bounds the ops that a removal drops on a snapshot's word alone.
 	maxDropsUnseen = 256
 	// maxSnapshotSize bounds an app's state, which a reader holds in memory to check it.
