@@ -1,6 +1,6 @@
 import type { CallOptions } from "./connection.js";
 import type { Session } from "./session.js";
-import type { Abortable, Id, InviteOptions, JoinRequest, Member, OpenLink, Removal, RemoveOptions, Right, Rights } from "./types.js";
+import type { Abortable, Follower, Id, InviteOptions, JoinRequest, Member, OpenLink, Removal, RemoveOptions, Right, Rights } from "./types.js";
 
 /** A handle on a team or a document: its title and its members. */
 export class Group {
@@ -48,8 +48,8 @@ export class Group {
   }
 
   /** Syncs, takes a member out, closes the links that they came by, and sends the result. */
-  remove(member: Id, { keep, ban, undo }: RemoveOptions = {}): Promise<Removal> {
-    return this.call("remove", { agent: member, rights: keep, ban, ops: undo });
+  remove(member: Id, { keep, ban, cascade, undo }: RemoveOptions = {}): Promise<Removal> {
+    return this.call("remove", { agent: member, rights: keep, ban, cascade, ops: undo });
   }
 
   /** Gives up this person's own rights. Their work stays. */
@@ -89,6 +89,21 @@ export class Group {
 
   async decline(asker: Id): Promise<void> {
     await this.call("decline", { agent: asker });
+  }
+
+  /** Returns the teams and documents that have added this one, which must be closed. */
+  followers(): Promise<Follower[]> {
+    return this.call("followers");
+  }
+
+  /** Lets this closed group's history go to a follower's members, who can then share keys with it. It is for a manager. */
+  async acceptFollower(follower: Id): Promise<void> {
+    await this.call("acceptFollower", { agent: follower });
+  }
+
+  /** Stops that, and gives up this group's rights in the follower. */
+  async endFollowing(follower: Id): Promise<void> {
+    await this.call("endFollowing", { agent: follower });
   }
 
   /** Resolves once a node has stored this device's work here, and rejects if it will not. It waits while the node is only out of reach. */

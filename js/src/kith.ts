@@ -4,7 +4,7 @@ import { errorFrom } from "./errors.js";
 import { Group } from "./group.js";
 import type { Platform } from "./protocol.js";
 import { Session, type KithEvents } from "./session.js";
-import type { Abortable, Action, Asked, Decision, Device, Id, LinkInfo, Listing, OpenOptions, Peer, Removal, Status } from "./types.js";
+import type { Abortable, Action, Asked, Decision, Device, DocumentOptions, Id, LinkInfo, Listing, OpenOptions, Peer, Removal, Status, TeamOptions } from "./types.js";
 
 let platform: Platform;
 
@@ -88,13 +88,13 @@ export class Kith {
   // Documents and teams
 
   /** Makes a document that this person manages, and that the home node keeps. */
-  async create({ title, postQuantum }: { title?: string; postQuantum?: boolean } = {}): Promise<Document> {
-    return new Document(this.#session, await this.#connection.call<Id>("create", { text: title, postQuantum }));
+  async create({ title, closed, preset, postQuantum }: DocumentOptions = {}): Promise<Document> {
+    return new Document(this.#session, await this.#connection.call<Id>("create", { text: title, closed, preset, postQuantum }));
   }
 
   /** Makes a group without content, to add to documents as one member. */
-  async createTeam({ title }: { title?: string } = {}): Promise<Group> {
-    return new Group(this.#session, await this.#connection.call<Id>("create", { text: title, team: true }));
+  async createTeam({ title, closed }: TeamOptions = {}): Promise<Group> {
+    return new Group(this.#session, await this.#connection.call<Id>("create", { text: title, closed, team: true }));
   }
 
   /** Returns a handle on a document that is on this device. */

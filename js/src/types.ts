@@ -35,6 +35,26 @@ export interface OpenOptions {
   debug?: boolean;
 }
 
+export interface TeamOptions {
+  title?: string;
+  /** Keeps an outsider from learning who is in it by adding it to a group of their own; see `followers`. It cannot be set later. */
+  closed?: boolean;
+}
+
+export interface DocumentOptions extends TeamOptions {
+  /** What anyone at all may do: read and write if it is `open`, write if `moderated`, and read if `broadcast`. */
+  preset?: "private" | "open" | "moderated" | "broadcast";
+  /** Seals its keys with X-Wing alone. */
+  postQuantum?: boolean;
+}
+
+/** A team or a document that has added a closed group. */
+export interface Follower {
+  id: Id;
+  /** It is sent the group's history if a manager has `accepted` it, or the grant was made `by-member`. */
+  state: "accepted" | "by-member" | "waiting" | "ended";
+}
+
 export interface Abortable {
   signal?: AbortSignal;
 }
@@ -167,6 +187,8 @@ export interface RemoveOptions {
   keep?: Rights;
   /** Also keeps them from coming back by any link. */
   ban?: boolean;
+  /** Also takes out those whom they let in. */
+  cascade?: boolean;
   /** Entries of theirs to void. Their other work stays. */
   undo?: string[];
 }

@@ -21,6 +21,7 @@ type arguments struct {
 	Right  kith.Right
 	Rights kith.Rights
 	Cursor kith.Cursor
+	Preset kith.Preset
 	Action client.Action
 
 	Name, DeviceLabel, Node, Link, Phrase, Text string
@@ -28,7 +29,7 @@ type arguments struct {
 	Timeout, PackFor, Expires float64
 	Grace                     *float64
 
-	Team, PostQuantum, Once, Approve, Ban, Edit, History, Snapshots, Discard, Debug bool
+	Team, Closed, PostQuantum, Once, Approve, Ban, Cascade, Edit, History, Snapshots, Discard, Debug bool
 }
 
 func (a *arguments) terms() client.Terms {
@@ -54,12 +55,21 @@ func (a *arguments) removeOptions() []kith.RemoveOption {
 	if a.Ban {
 		options = append(options, kith.Ban())
 	}
+	if a.Cascade {
+		options = append(options, kith.Cascade())
+	}
 	return options
 }
 
 func (a *arguments) createOptions() (options []kith.CreateOption) {
 	if a.PostQuantum {
 		options = append(options, kith.PostQuantum())
+	}
+	if a.Closed {
+		options = append(options, kith.Closed())
+	}
+	if a.Preset != "" {
+		options = append(options, kith.WithPreset(a.Preset))
 	}
 	return options
 }

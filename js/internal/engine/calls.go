@@ -126,6 +126,14 @@ func (c *call) onGroup(g *client.Group) (any, error) {
 		return nil, g.Approve(ctx, c.Agent)
 	case "decline":
 		return nil, g.Decline(ctx, c.Agent)
+	case "followers":
+		return c.followers()
+	case "acceptFollower":
+		_, err := c.client.Replica().AcceptFollower(ctx, c.Group, c.Agent)
+		return nil, err
+	case "endFollowing":
+		_, err := c.client.Replica().EndFollowing(ctx, c.Group, c.Agent)
+		return nil, err
 	case "synced":
 		return nil, g.Synced(ctx)
 	case "forget":

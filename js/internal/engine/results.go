@@ -53,6 +53,15 @@ func offeredBy(i kith.Invitation) kith.Rights {
 	return i.Grant.Rights &^ kith.Rights(kith.Admit)
 }
 
+func (c *call) followers() (any, error) {
+	followers, err := c.client.Replica().Followers(c.ctx, c.Group)
+	rows := []object{}
+	for _, f := range followers {
+		rows = append(rows, object{"id": f.Group, "state": f.State})
+	}
+	return rows, err
+}
+
 func (c *call) status() (any, error) {
 	s, err := c.client.Status(c.ctx)
 	return c.describeStatus(s), err

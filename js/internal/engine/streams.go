@@ -3,6 +3,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"iter"
 	"sync"
@@ -128,8 +129,10 @@ func (c *call) listenersInOtherTabs() (listeners []*stream) {
 func (s *stream) watch() error {
 	var watching sync.WaitGroup
 	defer watching.Wait()
+	ctx, stop := context.WithCancel(s.ctx)
+	defer stop()
 	watching.Go(func() {
-		for status := range s.client.Watch(s.ctx) {
+		for status := range s.client.Watch(ctx) {
 			s.put(item{value: object{"kind": "status", "status": s.describeStatus(status)}})
 		}
 	})
@@ -137,7 +140,10 @@ func (s *stream) watch() error {
 	for seen := -1; ; {
 		_, fullnessChanged := s.store.isFull()
 		grown := s.client.Changed()
-		if s.anyButEntries(&seen) {
+		// A closed replica is always ready, and in WebAssembly a loop that never waits stops all else.
+		if found, err := s.anyButEntries(&seen); err != nil {
+			return err
+		} else if found {
 			s.put(item{value: object{"kind": "change"}})
 		}
 		select {
@@ -153,10 +159,9 @@ func (s *stream) watch() error {
 }
 
 // anyButEntries looks at the ops from an index on, and moves that to the end.
-func (s *stream) anyButEntries(from *int) (found bool) {
+func (s *stream) anyButEntries(from *int) (found bool, err error) {
 	found = *from < 0
-	// It fails only once the client is closed.
-	_ = s.client.Replica().Inspect(s.ctx, func(view *graph.View) error {
+	err = s.client.Replica().Inspect(s.ctx, func(view *graph.View) error {
 		for ; *from < view.Len() && !found; *from++ {
 			_, log := view.LogAt(*from)
 			kind := role.Of(view.ContextAt(*from))
@@ -165,5 +170,5 @@ func (s *stream) anyButEntries(from *int) (found bool) {
 		*from = view.Len()
 		return nil
 	})
-	return found
+	return found, err
 }
