@@ -1,10 +1,9 @@
 // Builds dist: the engine with Go, and the TypeScript with tsc.
-import { execFileSync } from "node:child_process";
 import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createRequire } from "node:module";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildForWasm, go } from "./go.js";
+import { tsc } from "./tsc.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -12,7 +11,7 @@ rmSync("dist", { recursive: true, force: true });
 mkdirSync("dist");
 buildForWasm(["build"], "./internal/engine", "dist/kith.wasm");
 writeFileSync("dist/wasm_exec.js", readFileSync(join(go("env", "GOROOT"), "lib", "wasm", "wasm_exec.js")));
-execFileSync(process.execPath, [createRequire(import.meta.url).resolve("typescript/bin/tsc")], { stdio: "inherit" });
+tsc();
 copyFileSync("../LICENSE", "dist/LICENSE");
 writeFileSync("dist/THIRD-PARTY.txt", licences());
 

@@ -7,7 +7,8 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { WebSocketServer } from "ws";
 import { InvalidError, JoinError, Kith, NodeError, StorageError } from "@kith/kith";
-import { bytesOf, eventually, packageFolder, Scope, startNode, textsIn } from "./support/world.js";
+import { bytesOf, textsIn } from "./support/content.js";
+import { eventually, packageFolder, Scope, startNode } from "./support/world.js";
 
 test("bad arguments, links and phrases each give an error with a code, and Kith goes on", async (t) => {
   const scope = Scope.of(t);
@@ -32,12 +33,13 @@ test("bad arguments, links and phrases each give an error with a code, and Kith 
   for (const call of invalid) await assert.rejects(call, InvalidError, String(call));
   await assert.rejects(me.document(me.device), { code: "not-found" });
   await assert.rejects(doc.entries({ from: "no cursor" }).next(), { code: "bad-cursor" });
-  await assert.rejects(doc.leave(), { code: "last-manager" });
+  await assert.rejects(doc.remove(me.id), { code: "last-manager" });
   await assert.rejects(scope.open({ node: "ws://127.0.0.1/no-key" }), { code: "bad-address" });
   await assert.rejects(scope.open({ node, phrase: "not a phrase" }), { code: "bad-phrase" });
   await assert.rejects(scope.open({ link }), { code: "bad-link" });
   await doc.write(bytesOf("still here"));
   await doc.synced();
+  assert.ok((await doc.leave()).leftOpen.includes("no-manager"), "the last manager may leave, and is told what that means");
 });
 
 test("a node that is dead, talks nonsense, has another key or is full loses nothing", async (t) => {

@@ -4,7 +4,8 @@ import * as Y from "yjs";
 import { bindAutomerge } from "@kith/kith/automerge";
 import { bindYjs } from "@kith/kith/yjs";
 import { automerge, newHandle, yjs, type Editor } from "./support/editors.js";
-import { all, bytesOf, eventually, Line, Scope, startNode } from "./support/world.js";
+import { all, bytesOf } from "./support/content.js";
+import { eventually, Line, Scope, startNode } from "./support/world.js";
 
 /** Alice manages a document, and is on a line that can be cut. Bob and Carol are its writers. */
 async function threeWriters(t: TestContext) {

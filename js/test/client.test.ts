@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { DeniedError, Kith, type Entry, type Status } from "@kith/kith";
-import { all, bytesOf, eventually, Line, Scope, startNode, textOf, textsIn } from "./support/world.js";
+import { all, bytesOf, textOf, textsIn } from "./support/content.js";
+import { eventually, Line, Scope, startNode } from "./support/world.js";
 
 test("two people share a document by link, and the removed one reads nothing later", async (t) => {
   const scope = Scope.of(t);
@@ -98,6 +99,46 @@ test("people come in by request, by card and through a team", async (t) => {
   assert.equal((await doc.remove(bob.id)).stillMember, true);
   await (await bob.team(team.id)).leave();
   await eventually(async () => (await doc.members()).length, 1);
+});
+
+test("a closed team shares keys through a stranger's document only while a manager accepts that", async (t) => {
+  const scope = Scope.of(t);
+  const node = await startNode(scope);
+  const [alice, bob] = await Promise.all([scope.open({ name: "Alice", node }), scope.open({ name: "Bob", node })]);
+  const team = await alice.createTeam({ title: "Board", closed: true });
+  await team.synced();
+  const doc = await bob.create();
+  await doc.add(team.id, "read");
+  await doc.write(bytesOf("for the board"));
+  await doc.synced();
+  await eventually(() => team.followers(), [{ id: doc.id, state: "waiting" }]);
+  assert.deepEqual((await doc.members()).map(({ id }) => id).includes(alice.id), false);
+
+  await team.acceptFollower(doc.id);
+  assert.deepEqual(await team.followers(), [{ id: doc.id, state: "accepted" }]);
+  await eventually(async () => textsIn(await alice.document(doc.id)), ["for the board"]);
+  await team.endFollowing(doc.id);
+  assert.deepEqual([await team.followers(), await alice.documents()], [[{ id: doc.id, state: "ended" }], []]);
+  await assert.rejects(doc.followers(), { code: "invalid" });
+});
+
+test("a preset opens a document to anyone, and a removal can take along those whom a member let in", async (t) => {
+  const scope = Scope.of(t);
+  const node = await startNode(scope);
+  const [alice, bob, carol] = await Promise.all([scope.open({ name: "Alice", node }), scope.open({ node }), scope.open({ node })]);
+  const news = await alice.create({ preset: "broadcast" });
+  await news.synced();
+  await carol.addPeer(node, { want: [news.id] });
+  await eventually(async () => (await carol.document(news.id)).rights(), "read");
+  await assert.rejects(alice.create({ preset: "public" as never }), { code: "invalid" });
+
+  const doc = await alice.create();
+  await doc.add((await alice.introduce(await bob.card())).id, "manage");
+  await eventually(async () => (await bob.documents()).length, 1);
+  await (await bob.document(doc.id)).add((await bob.introduce(await carol.card())).id, "read");
+  await eventually(async () => (await doc.members()).length, 3);
+  await doc.remove(bob.id, { cascade: true });
+  assert.deepEqual((await doc.members()).map(({ name }) => name), ["Alice"]);
 });
 
 test("a follower takes snapshots, resumes from a cursor, and hears of withdrawal and deletion", async (t) => {

@@ -10,7 +10,7 @@ import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { Kith, type Document, type OpenOptions } from "@kith/kith";
+import { Kith, type OpenOptions } from "@kith/kith";
 
 /** This file runs from build/test/support. */
 export const packageFolder = fileURLToPath(new URL("../../..", import.meta.url));
@@ -125,17 +125,4 @@ export async function eventually<Value>(get: () => Value | Promise<Value>, want:
       if (Date.now() > deadline) throw difference;
     }
   }
-}
-
-export const bytesOf = (text: string): Uint8Array => new TextEncoder().encode(text);
-export const textOf = (bytes: Uint8Array): string => new TextDecoder().decode(bytes);
-
-export async function all<Item>(items: AsyncIterable<Item>): Promise<Item[]> {
-  const list = [];
-  for await (const item of items) list.push(item);
-  return list;
-}
-
-export async function textsIn(doc: Document): Promise<string[]> {
-  return (await all(doc.entries())).map(({ bytes }) => textOf(bytes));
 }
