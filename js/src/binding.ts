@@ -142,7 +142,8 @@ export abstract class Binding extends Emitter<BindingEvents> {
   }
 
   async #checkRights(): Promise<void> {
-    const writable = await this.document.can("write").catch(() => false);
+    // An interruption is followed by a change, which asks again.
+    const writable = await this.document.can("write").catch((thrown: unknown) => hasCode(thrown, "interrupted") && !this.#readOnly);
     if (!this.signal.aborted && !this.#isDeleted) this.#setReadOnly(!writable);
   }
 

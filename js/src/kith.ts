@@ -88,8 +88,8 @@ export class Kith {
   // Documents and teams
 
   /** Makes a document that this person manages, and that the home node keeps. */
-  async create({ title, closed, preset, postQuantum }: DocumentOptions = {}): Promise<Document> {
-    return new Document(this.#session, await this.#connection.call<Id>("create", { text: title, closed, preset, postQuantum }));
+  async create({ title, closed, postQuantum }: DocumentOptions = {}): Promise<Document> {
+    return new Document(this.#session, await this.#connection.call<Id>("create", { text: title, closed, postQuantum }));
   }
 
   /** Makes a group without content, to add to documents as one member. */

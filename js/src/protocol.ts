@@ -26,8 +26,8 @@ export interface Reply {
 
 export type ToWorker =
   | Request
-  /** The first message. The first call follows it, and is `open`. */
-  | { type: "start"; storage: string; module: string }
+  /** The first message. The first call follows it, and is `open`. With `reopens`, an earlier worker of the page's had the storage open. */
+  | { type: "start"; storage: string; module: string; reopens?: boolean }
   | { type: "phrase-shown" };
 
 export type FromWorker =

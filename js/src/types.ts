@@ -42,8 +42,6 @@ export interface TeamOptions {
 }
 
 export interface DocumentOptions extends TeamOptions {
-  /** What anyone at all may do: read and write if it is `open`, write if `moderated`, and read if `broadcast`. */
-  preset?: "private" | "open" | "moderated" | "broadcast";
   /** Seals its keys with X-Wing alone. */
   postQuantum?: boolean;
 }

@@ -1,14 +1,11 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { once } from "node:events";
 import { readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
-import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { test } from "node:test";
-import { WebSocketServer } from "ws";
 import { InvalidError, JoinError, Kith, NodeError, StorageError } from "@kith/kith";
 import { bytesOf, textsIn } from "./support/content.js";
-import { eventually, packageFolder, Scope, startNode } from "./support/world.js";
+import { eventually, packageFolder, Scope, startImpostor, startNode } from "./support/world.js";
 
 test("bad arguments, links and phrases each give an error with a code, and Kith goes on", async (t) => {
   const scope = Scope.of(t);
@@ -47,11 +44,8 @@ test("a node that is dead, talks nonsense, has another key or is full loses noth
   const [node, full] = await Promise.all([startNode(scope), startNode(scope, "--quota", "20KiB")]);
   const key = node.slice(node.lastIndexOf("/"));
   const replies = [randomBytes(49), randomBytes(1 << 20), "text"];
-  const nonsense = new WebSocketServer({ host: "127.0.0.1", port: 0 }).on("connection", (socket) => {
-    socket.on("error", () => undefined).send(replies.pop() ?? "");
-  });
-  await once(nonsense, "listening");
-  const me = await scope.open({ node: `ws://127.0.0.1:${(nonsense.address() as AddressInfo).port}/sync${key}` });
+  const nonsense = await startImpostor(scope, node, replies);
+  const me = await scope.open({ node: nonsense.address });
   const doc = await me.create();
   await doc.write(bytesOf("kept"));
   while (replies.length > 0) await assert.rejects(me.sync(), NodeError);

@@ -122,16 +122,10 @@ test("a closed team shares keys through a stranger's document only while a manag
   await assert.rejects(doc.followers(), { code: "invalid" });
 });
 
-test("a preset opens a document to anyone, and a removal can take along those whom a member let in", async (t) => {
+test("a removal can take along those whom a member let in", async (t) => {
   const scope = Scope.of(t);
   const node = await startNode(scope);
   const [alice, bob, carol] = await Promise.all([scope.open({ name: "Alice", node }), scope.open({ node }), scope.open({ node })]);
-  const news = await alice.create({ preset: "broadcast" });
-  await news.synced();
-  await carol.addPeer(node, { want: [news.id] });
-  await eventually(async () => (await carol.document(news.id)).rights(), "read");
-  await assert.rejects(alice.create({ preset: "public" as never }), { code: "invalid" });
-
   const doc = await alice.create();
   await doc.add((await alice.introduce(await bob.card())).id, "manage");
   await eventually(async () => (await bob.documents()).length, 1);

@@ -11,6 +11,8 @@ import { packageFolder, Scope } from "./support/world.js";
 function check(t: TestContext, { status, output }: { status: number; output: string }): void {
   assert.equal(status, 0, output);
   assert.match(output, /^--- PASS: TestConformance /m);
+  // A device has one engine, and runs no HTTP API.
+  for (const [, reason] of output.matchAll(/\.go:\d+: (.*)/g)) assert.match(reason ?? "", /^the store (is not shared|keeps no nonces)$/);
   t.diagnostic(`${output.split("--- PASS").length - 2} passed, ${output.split("--- SKIP").length - 1} skipped`);
 }
 

@@ -21,7 +21,6 @@ type arguments struct {
 	Right  kith.Right
 	Rights kith.Rights
 	Cursor kith.Cursor
-	Preset kith.Preset
 	Action client.Action
 
 	Name, DeviceLabel, Node, Link, Phrase, Text string
@@ -67,9 +66,6 @@ func (a *arguments) createOptions() (options []kith.CreateOption) {
 	}
 	if a.Closed {
 		options = append(options, kith.Closed())
-	}
-	if a.Preset != "" {
-		options = append(options, kith.WithPreset(a.Preset))
 	}
 	return options
 }

@@ -1,30 +1,12 @@
 import { errorFrom } from "../errors.js";
-import type { FromWorker, Platform } from "../protocol.js";
+import type { Platform } from "../protocol.js";
 import { Database } from "./database.js";
+import { PageThread } from "./thread.js";
 
 export const browser: Platform = {
   start(storage, receive) {
     checkSupport();
-    // Bundlers find these two files only if they are written just so.
-    const worker = new Worker(new URL("./worker.js", import.meta.url), { type: "module" });
-    const module = new URL("../kith.wasm", import.meta.url).href;
-    worker.onmessage = (event: MessageEvent<FromWorker>) => {
-      receive(event.data);
-    };
-    worker.onerror = (event: Event) => {
-      const failure = event instanceof ErrorEvent ? ({ code: "internal", message: event.message } as const) : undefined;
-      receive({ type: "fatal", failure: failure ?? { code: "load-failed", message: "Kith's worker did not load" } });
-    };
-    worker.postMessage({ type: "start", storage, module });
-    return {
-      send(message) {
-        worker.postMessage(message);
-      },
-      stop() {
-        worker.terminate();
-        return Promise.resolve();
-      },
-    };
+    return new PageThread(storage, receive);
   },
 
   async exists(storage) {

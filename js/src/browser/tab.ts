@@ -15,6 +15,7 @@ const ownOpen = 0;
 export class Tab {
   readonly #id = crypto.randomUUID();
   readonly #storage: string;
+  readonly #reopens: boolean;
   readonly #toPage: (message: FromWorker) => void;
   readonly #module: Promise<WebAssembly.Module>;
   readonly #everyone: BroadcastChannel;
@@ -31,11 +32,12 @@ export class Tab {
   #opened?: (reply: Reply) => void;
   #phraseShown?: () => void;
 
-  constructor(storage: string, moduleUrl: string, toPage: (message: FromWorker) => void) {
+  constructor({ storage, module, reopens = false }: Extract<ToWorker, { type: "start" }>, toPage: (message: FromWorker) => void) {
     this.#storage = storage;
+    this.#reopens = reopens;
     this.#toPage = toPage;
     // Every tab gets the module now, since it may have to take over while offline.
-    this.#module = compile(moduleUrl);
+    this.#module = compile(module);
     this.#module.catch((thrown: unknown) => {
       this.#fail(failureFrom(thrown, "load-failed"));
     });
@@ -142,7 +144,7 @@ export class Tab {
     this.#hasLock = true;
     this.#leader = undefined;
     // A tab that takes over must not make a new person where the storage has been cleared.
-    const database = await Database.open(this.#storage, { create: this.#pending.has(open.id) });
+    const database = await Database.open(this.#storage, { create: !this.#reopens && this.#pending.has(open.id) });
     database.onLost = (error) => {
       this.#fail(failureFrom(error));
     };

@@ -5,7 +5,7 @@ let tab: Tab | undefined;
 
 self.onmessage = ({ data: message }: MessageEvent<ToWorker>) => {
   if (message.type === "start") {
-    tab = new Tab(message.storage, message.module, (reply: FromWorker) => {
+    tab = new Tab(message, (reply: FromWorker) => {
       self.postMessage(reply);
     });
   } else {

@@ -29,7 +29,11 @@ export class Profile {
   ) {}
 
   static async launch(scope: Scope, site: string, folder = scope.folder()): Promise<Profile> {
-    const context = await chromium.launchPersistentContext(folder, { executablePath: findChromium(), args: ["--disable-gpu", "--disable-quic"] });
+    const context = await chromium.launchPersistentContext(folder, {
+      executablePath: findChromium(),
+      args: ["--disable-gpu", "--disable-quic"],
+      ignoreDefaultArgs: ["--disable-back-forward-cache"], // A page that is kept there must not keep the storage.
+    });
     const uncaught: Error[] = [];
     context.on("weberror", (event) => uncaught.push(event.error()));
     scope.defer(async () => {
@@ -37,6 +41,16 @@ export class Profile {
       assert.deepEqual(uncaught, []);
     });
     return new Profile(context, site);
+  }
+
+  /** Ends all of the browser's processes at once, with no chance to finish anything. */
+  async kill(): Promise<void> {
+    const browser = this.context.browser() ?? assert.fail("the profile has no browser");
+    const { processInfo } = await (await browser.newBrowserCDPSession()).send("SystemInfo.getProcessInfo");
+    const closed = this.context.waitForEvent("close");
+    // Playwright starts the browser as the leader of a group of its own.
+    process.kill(-(processInfo.find(({ type }) => type === "browser") ?? assert.fail("no process")).id, "SIGKILL");
+    await closed;
   }
 
   /** Opens a tab, and in it Kith if there are options. */

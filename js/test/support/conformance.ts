@@ -2,7 +2,13 @@
 import type { Blobs } from "../../src/engine.js";
 
 interface GoGlobals {
-  Go: new () => { argv: string[]; exit: (status: number) => void; importObject: WebAssembly.Imports; run(instance: WebAssembly.Instance): Promise<void> };
+  Go: new () => {
+    argv: string[];
+    exit: (status: number) => void;
+    importObject: WebAssembly.Imports;
+    run(instance: WebAssembly.Instance): Promise<void>;
+    _scheduledTimeouts: Map<number, number>;
+  };
   fs: { writeSync(fd: number, bytes: Uint8Array): number };
 }
 
@@ -17,5 +23,6 @@ export async function runConformance(loader: string, module: WebAssembly.Module,
   go.argv.push("-test.v");
   go.exit = (status) => (result.status = status);
   await go.run(await WebAssembly.instantiate(module, go.importObject));
+  for (const timer of go._scheduledTimeouts.values()) clearTimeout(timer); // Go leaves them, and each would throw.
   return result;
 }

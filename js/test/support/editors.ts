@@ -12,6 +12,10 @@ export interface Editor {
   /** The text as an editor would have it, which goes by the library's events alone. */
   shown(): string;
   splice(at: number, deleted: number, inserted: string): void;
+  /** Takes in a change of the library's as this editor's own. */
+  apply(change: Uint8Array): void;
+  /** Reports whether all that a change inserts is here. */
+  has(change: Uint8Array): boolean;
 }
 
 export interface Library {
@@ -47,6 +51,8 @@ export const yjs: Library = {
           text.delete(at, deleted);
           text.insert(at, inserted);
         }),
+      apply: (change) => Y.applyUpdate(ydoc, change),
+      has: (change) => [...Y.parseUpdateMeta(change).to].every(([client, clock]) => Y.getState(ydoc.store, client) >= clock),
     };
   },
 };
@@ -77,6 +83,8 @@ export const automerge: Library = {
       text: () => handle.doc().text ?? "",
       shown: () => shown,
       splice: (at, deleted, inserted) => handle.change((note) => A.splice(note, ["text"], at, deleted, inserted)),
+      apply: (change) => handle.update((note) => A.applyChanges(note, [change])[0]),
+      has: (change) => A.hasHeads(handle.doc(), [A.decodeChange(change).hash]),
     };
   },
 };

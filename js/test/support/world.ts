@@ -10,6 +10,7 @@ import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { WebSocketServer } from "ws";
 import { Kith, type OpenOptions } from "@kith/kith";
 
 /** This file runs from build/test/support. */
@@ -77,6 +78,17 @@ export async function startNode(scope: Scope, ...flags: string[]): Promise<strin
   return (JSON.parse(String((await lines.next()).value)) as { ws: string }).ws;
 }
 
+/** Starts a server that answers each connection with the next of some messages, and returns an address with a node's key. */
+export async function startImpostor(scope: Scope, node: string, messages: (Buffer | string)[]): Promise<{ address: string; close: () => void }> {
+  const server = new WebSocketServer({ host: "127.0.0.1", port: 0 }).on("connection", (socket) => {
+    socket.on("error", () => undefined).send(messages.pop() ?? "");
+  });
+  await once(server, "listening");
+  const close = (): void => server.close();
+  scope.defer(close);
+  return { address: node.replace(new URL(node).host, `127.0.0.1:${(server.address() as AddressInfo).port}`), close };
+}
+
 /** One device's way to a node. A browser's offline mode would leave its open connections as they are. */
 export class Line {
   address = "";
@@ -101,8 +113,16 @@ export class Line {
   #join(near: Socket, far: Socket): void {
     for (const [from, to] of [[near, far], [far, near]] as const) {
       this.#sockets.add(from);
-      from.on("error", () => to.destroy()).on("close", () => this.#sockets.delete(from)).pipe(to);
+      from.on("error", () => to.destroy()).pipe(to);
+      from.on("close", () => {
+        this.#sockets.delete(from);
+        to.destroySoon();
+      });
     }
+  }
+
+  get connections(): number {
+    return this.#sockets.size / 2;
   }
 
   cut(): void {
