@@ -103,7 +103,8 @@ func (r *Replica) findOpenMatters(view *graph.View, status *Status) {
 		}
 	}
 	whole := map[ID]bool{}
-	for _, group := range view.GroupsBelow(reached...) {
+	shared, _ := view.SharedBelow(reached...)
+	for _, group := range shared {
 		whole[group] = true
 	}
 	status.LeftOpen = ends.found

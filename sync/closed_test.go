@@ -160,8 +160,8 @@ func TestANodeThatPullsOnlyTheParentCarriesTheClosedTeam(t *testing.T) {
 	alice.idle(node)
 }
 
-// Alice's key cites a removal in the team, which the document's other readers are no longer
-// sent. Carol therefore does not pass it on, and Dave gets it when Alice next syncs.
+// Alice knows of a removal in the team that the document's other readers are no longer sent.
+// Carol must pass her key on all the same.
 func TestKeysPassOnAfterAClosedGroupHasLeft(t *testing.T) {
 	c := newClub(t, Config{})
 	carol, dave := c.outsider(t), c.outsider(t)
@@ -175,6 +175,6 @@ func TestKeysPassOnAfterAClosedGroupHasLeft(t *testing.T) {
 	c.meet(c.alice, carol)
 
 	carol.Grant(doc, dave.Self(), kith.Reader)
-	c.meet(carol, c.alice, dave)
+	c.meet(carol, carol, dave)
 	dave.WantToRead(doc, "after the team left")
 }

@@ -101,6 +101,9 @@ func (e *env) grantCautions(view *graph.View, grant graph.OpInfo) (cautions []st
 		old := member.Grants[wider]
 		add("%s already holds %s on %s with no limit, and grants add up; end that one with: kith revoke %s", subject, old.Left, group, old.ID.Short())
 	}
+	if view.Following(grant.Group, grant.Subject) == graph.FollowingWaiting {
+		add("%s is closed, so its members get no keys until one of its managers runs: kith accept %s --for %s", subject, grant.Group, grant.Subject)
+	}
 	if !member.Consent.Covers(grant.Rights) {
 		add("%s accepts %s from %s until it runs: kith accept %s", subject, words.Held(member.Consent), group, e.word(grant.Group))
 	}

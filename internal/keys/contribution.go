@@ -59,7 +59,10 @@ func (p *pass) contributionOfGrant(op *graph.OpInfo, a *audience) (c contributio
 		c.effect = conveysRead
 		return c
 	}
-	if op.Left.Has(capability.Read) {
+	// Readers are not sent the ops of a closed group that has left or has yet to accept,
+	// so keys must not cite them. They are sent each op of it that voids one of theirs.
+	following := p.view.Following(op.Group, op.Subject)
+	if op.Left.Has(capability.Read) && following != graph.FollowingWaiting && following != graph.FollowingEnded {
 		c.effect = paused
 	}
 	c.loss = grantLoss(op.ID, passed)
