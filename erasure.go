@@ -33,6 +33,8 @@ type erasure struct {
 	Freed map[cbor.ByteString]int64 `cbor:"6,keyasint"`
 	// OwnWork holds the newest forgotten ops of this device's person.
 	OwnWork []OpID `cbor:"7,keyasint,omitempty"`
+	// Evicted says that the operator had stopped serving the document.
+	Evicted bool `cbor:"8,keyasint,omitempty"`
 
 	ops []int
 }
@@ -199,6 +201,9 @@ func (r *Replica) WantedBack(_ *graph.View, matters func(doc ID) bool) (count in
 // back a deletion or a snapshot, the history is welcome again.
 func (r *Replica) stillHolds(doc ID, e *erasure) (holds bool) {
 	view := &r.graph.View
+	if e.Evicted {
+		return view.Evicted(doc)
+	}
 	if e.Word.IsZero() {
 		return !r.mayPull(view, doc)
 	}

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/history"
 	"github.com/kith/kith/internal/role"
@@ -39,6 +38,12 @@ type Pruning struct {
 	Ops       int              `json:"ops"`
 	Bytes     int64            `json:"bytes"`
 	Documents []PrunedDocument `json:"documents"`
+}
+
+func (p *Pruning) add(doc PrunedDocument) {
+	if doc.Ops+doc.Pinned > 0 {
+		p.Ops, p.Bytes, p.Documents = p.Ops+doc.Ops, p.Bytes+doc.Bytes, append(p.Documents, doc)
+	}
 }
 
 // A PrunedDocument is one document's share of a [Pruning].
@@ -80,10 +85,7 @@ func (r *Replica) Prune(ctx context.Context, options ...PruneOption) (Pruning, e
 		if err != nil {
 			return pruning, err
 		}
-		if pruned.Ops+pruned.Pinned > 0 {
-			pruning.Ops, pruning.Bytes = pruning.Ops+pruned.Ops, pruning.Bytes+pruned.Bytes
-			pruning.Documents = append(pruning.Documents, pruned)
-		}
+		pruning.add(pruned)
 	}
 	if s.dryRun {
 		return pruning, nil
@@ -139,76 +141,6 @@ func (r *Replica) pruneDocument(ctx context.Context, doc ID, s pruneSettings) (p
 		pruned.Bytes += int64(sizes[index])
 	}
 	return pruned, err
-}
-
-// Forget erases this replica's copy of the content of a document that the device
-// has left or been removed from, or of all such documents above a group. Their
-// membership stays, as it always does. If the device is let back in, it fetches the content again.
-func (r *Replica) Forget(ctx context.Context, target ID) (Pruning, error) {
-	pruning := Pruning{Documents: []PrunedDocument{}}
-	eraser, canErase := r.store.(store.Eraser)
-	if !canErase {
-		return pruning, ErrCannotErase
-	}
-	var docs []ID
-	err := r.Inspect(ctx, func(view *graph.View) error {
-		if r.mayPull(view, target) {
-			return fmt.Errorf("%w: this device is still in %s; leave it first", ErrInvalid, target)
-		}
-		docs = slices.DeleteFunc(view.Above(target), func(id ID) bool { return r.mayPull(view, id) || knownDocument(view, id) != nil })
-		return knownGroup(view, target)
-	})
-	for i := 0; i < len(docs) && err == nil; i++ {
-		pruned, sizes := PrunedDocument{Document: docs[i]}, map[int]int{}
-		err = r.erase(ctx, sizes, func(view *graph.View) (e erasure, err error) {
-			err = r.withPlan(view, docs[i], nil, func(log *history.Log, _ *history.Plan) error {
-				all := log.Everything()
-				e = erasure{Doc: docs[i].Bytes(), First: idsAt(view, all.First), OwnWork: r.ownNewest(view, all.Ops), ops: all.Ops}
-				return nil
-			})
-			return e, err
-		})
-		for _, size := range sizes {
-			pruned.Ops, pruned.Bytes = pruned.Ops+1, pruned.Bytes+int64(size)
-		}
-		if err == nil && pruned.Ops > 0 {
-			pruning.Ops, pruning.Bytes, pruning.Documents = pruning.Ops+pruned.Ops, pruning.Bytes+pruned.Bytes, append(pruning.Documents, pruned)
-		}
-	}
-	if err != nil {
-		return pruning, err
-	}
-	return pruning, eraser.Reclaim(ctx)
-}
-
-func (r *Replica) mayPull(view *graph.View, target ID) bool {
-	return view.Holds(target, r.Device(), Pull, queryAt(r.clock()))
-}
-
-// ownNewest returns the newest standing ops, among some, by this person's devices.
-// Removing one of those devices must still keep them, once they are forgotten here.
-func (r *Replica) ownNewest(view *graph.View, indexes []int) (newest []OpID) {
-	own := view.Below(r.Self())
-	for _, index := range slices.Backward(indexes) {
-		id := view.IDAt(index)
-		if view.StandsAt(index) && slices.Contains(own, view.OutlineAt(index, nil).Author) &&
-			!slices.ContainsFunc(newest, func(later OpID) bool { return view.InPast(id, later) }) {
-			newest = append(newest, id)
-		}
-	}
-	return newest
-}
-
-// forgottenLocks returns locks for what [Replica.Forget] has erased of this person's work.
-func (r *Replica) forgottenLocks(group ID) (locks []authop.Lock) {
-	for doc, all := range r.erasures.byDoc {
-		for _, e := range all {
-			if group == r.Self() && len(e.OwnWork) > 0 {
-				locks = append(locks, authop.Lock{Group: doc, Heads: e.OwnWork})
-			}
-		}
-	}
-	return locks
 }
 
 // measure adds the sizes of the ops at some indexes, where it lacks them.

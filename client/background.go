@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -16,8 +17,14 @@ import (
 
 // This file is what a client does by itself, unless it is manual.
 
-// stayConnected keeps a connection to each remembered peer that a transport can reach.
-func (c *Client) stayConnected() {
+// StayConnected has a manual client keep a connection to each remembered peer that its
+// transports can reach, and do nothing else in the background. The options are for
+// each connection. Call it once at most.
+func (c *Client) StayConnected(options ...sync.Option) {
+	c.tasks.Go(func() { c.stayConnected(options) })
+}
+
+func (c *Client) stayConnected(options []sync.Option) {
 	type connection struct {
 		Peer
 		cancel context.CancelFunc
@@ -39,7 +46,7 @@ func (c *Client) stayConnected() {
 				if unreachable == nil && p.Device != c.replica.Device() && !slices.ContainsFunc(current, func(conn connection) bool { return conn.Device == p.Device }) {
 					ctx, cancel := context.WithCancel(c.ctx)
 					current = append(current, connection{p, cancel})
-					c.tasks.Go(func() { c.keepConnection(ctx, p) })
+					c.tasks.Go(func() { c.keepConnection(ctx, p, options) })
 				}
 			}
 			asked = history
@@ -55,10 +62,10 @@ func (c *Client) stayConnected() {
 
 var errConfirmAfresh = errors.New("an older peer confirms ops only at the start of a connection")
 
-func (c *Client) keepConnection(ctx context.Context, p Peer) {
+func (c *Client) keepConnection(ctx context.Context, p Peer, options []sync.Option) {
 	for ceiling := minBackoff; ctx.Err() == nil; ceiling = min(2*ceiling, maxBackoff) {
 		started, retry := time.Now(), c.network.retrySignal(p.Device)
-		err := c.connect(ctx, p)
+		err := c.connect(ctx, p, options)
 		if errors.Is(err, errConfirmAfresh) || time.Since(started) > steadyAfter {
 			ceiling = minBackoff
 		}
@@ -73,7 +80,7 @@ func (c *Client) keepConnection(ctx context.Context, p Peer) {
 }
 
 // connect stays in sync with a peer until the connection ends.
-func (c *Client) connect(parent context.Context, p Peer) (err error) {
+func (c *Client) connect(parent context.Context, p Peer, options []sync.Option) (err error) {
 	ctx, cancel := context.WithCancelCause(parent)
 	defer cancel(nil)
 	connected := false
@@ -89,7 +96,7 @@ func (c *Client) connect(parent context.Context, p Peer) (err error) {
 	})
 	dialer, err := c.dialerFor(p.Addr, c.config.Timeout)
 	if err == nil {
-		_, err = dialer.Sync(ctx, p.Addr, sync.Live(), sync.Want(p.Want...), sync.FromSnapshots(), sync.WithPresence(c.presence.streams), report)
+		_, err = dialer.Sync(ctx, p.Addr, append([]sync.Option{sync.Live(), sync.Want(p.Want...), sync.WithPresence(c.presence.streams), report}, options...)...)
 	}
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
@@ -135,11 +142,18 @@ func (c *Client) keepUp() {
 		case <-tend.C:
 			c.warn("cannot do the replica's duties", errors.Join(c.replica.Tend(c.ctx), c.saveConfirmed(c.ctx)))
 		case <-prune.C:
-			if _, err := c.replica.Prune(c.ctx); !errors.Is(err, kith.ErrCannotErase) {
-				c.warn("cannot prune", err)
-			}
+			c.prune()
 			prune.Reset(pruneInterval)
 		}
+	}
+}
+
+func (c *Client) prune() {
+	if c.config.Grace < 0 {
+		return
+	}
+	if _, err := c.replica.Prune(c.ctx, kith.Grace(cmp.Or(c.config.Grace, kith.DefaultGrace))); !errors.Is(err, kith.ErrCannotErase) {
+		c.warn("cannot prune", err)
 	}
 }
 

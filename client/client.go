@@ -23,6 +23,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/store"
+	"github.com/kith/kith/sync"
 )
 
 // Config says where a client keeps its data and whom it acts for. Most apps set Name, Dir and Node.
@@ -58,6 +59,8 @@ type Config struct {
 	Manual bool
 	// PackFor is how long changes are gathered into one entry. The default is 40 ms.
 	PackFor time.Duration
+	// Grace replaces [kith.DefaultGrace] when the client prunes. If it is negative, the client never does.
+	Grace time.Duration
 	// Logger is told what goes wrong in the background.
 	Logger *slog.Logger
 	// Options are passed on to [kith.Open].
@@ -133,7 +136,7 @@ func newClient(ctx context.Context, replica *kith.Replica, config Config) *Clien
 
 func (c *Client) start() {
 	if !c.config.Manual {
-		c.tasks.Go(c.stayConnected)
+		c.StayConnected(sync.FromSnapshots())
 		c.tasks.Go(c.keepUp)
 		c.tasks.Go(c.keepPacking)
 	}

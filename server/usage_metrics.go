@@ -16,7 +16,7 @@ import (
 // it only where the operator alone can reach it.
 func (s *Server) OperatorMetrics() http.Handler {
 	people := prometheus.NewRegistry()
-	people.MustRegister(usageCollector{s, ledger.New(s.replica.Store())})
+	people.MustRegister(usageCollector{s, ledger.New(s.replica)})
 	// A node that has lost its store must still show that it is not ready.
 	return promhttp.HandlerFor(prometheus.Gatherers{s.metrics.registry, people}, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
 }

@@ -1,7 +1,6 @@
 package sync
 
 import (
-	"context"
 	"encoding/binary"
 	"path/filepath"
 	"slices"
@@ -23,7 +22,7 @@ import (
 func (p *peer) usage() map[kith.ID]ledger.Usage {
 	people := map[kith.ID]ledger.Usage{}
 	inspect := func(look func(*graph.View) error) error { return p.Inspect(p.Ctx, look) }
-	for _, u := range rig.Sure(ledger.New(p.Store()).Usage(p.Ctx, inspect)) {
+	for _, u := range rig.Sure(ledger.New(p).Usage(p.Ctx, inspect)) {
 		people[u.Person] = u
 	}
 	return people
@@ -44,7 +43,7 @@ func TestAPersonsQuotaCoversAllTheirDevicesAndChangesAtOnce(t *testing.T) {
 	c := newClub(t, Config{Quota: -1})
 	doc := c.alice.Documents(1, c.team, kith.Writer)[0]
 	phone := c.alice.secondDevice(c.node)
-	counts := ledger.New(c.node.Store())
+	counts := ledger.New(c.node)
 	rig.Must(t, counts.SetQuota(t.Context(), c.alice.Self(), 50_000))
 
 	c.alice.Post(doc, 3, 10_000)
@@ -80,7 +79,7 @@ func TestAQuotaLetsInAPersonWhomAllowLeavesOut(t *testing.T) {
 	alice.Hand(node.Actor) // her card
 	doc := alice.Documents(1, node.Self(), kith.Puller)[0]
 	alice.refused(node, ErrRefused)
-	rig.Must(t, ledger.New(node.Store()).SetQuota(t.Context(), alice.Self(), 1e6))
+	rig.Must(t, ledger.New(node).SetQuota(t.Context(), alice.Self(), 1e6))
 	if alice.sync(node); !node.Knows(doc) {
 		t.Error("she could not store a document")
 	}
@@ -91,7 +90,7 @@ func TestNobodyCanTieAnothersDeviceToTheirOwnQuota(t *testing.T) {
 	mallory := c.outsider(t)
 	mallory.Grant(mallory.Self(), c.bob.Device(), kith.Manager)
 	c.meet(mallory)
-	rig.Must(t, ledger.New(c.node.Store()).SetQuota(t.Context(), mallory.Self(), 1))
+	rig.Must(t, ledger.New(c.node).SetQuota(t.Context(), mallory.Self(), 1))
 	c.bob.Post(c.bob.Make(kith.Document()), 1, 10_000)
 	c.meet(c.bob)
 	if usage := c.node.usage(); len(usage[mallory.Self()].Devices) != 1 || usage[c.bob.Self()].Bytes < 10_000 {
@@ -216,27 +215,16 @@ func TestAnEvictedTeamIsNeitherSentNorTaken(t *testing.T) {
 	if report := rig.Sure(node.Ingest(t.Context(), "a file", bob.Encoded())); report.Added > 0 || report.Failed == 0 {
 		t.Errorf("an import took the team's ops: %+v", report)
 	}
-	node.checkErasing(secret, bobs)
+	if erased := rig.Sure(node.EraseEvicted(t.Context())); len(erased.Documents) != 1 || node.Has(secret) {
+		t.Errorf("erased %+v", erased)
+	}
+	if reopened := open(); reopened.Has(secret) || !reopened.Stands(bobs) {
+		t.Error("the wrong ops are erased in the file")
+	}
 
 	rig.Must(t, evict.Cancel(t.Context(), operator.Store(), team))
 	late := bob.Say(own, "back")
-	if bob.sync(node); !node.Has(late) {
+	if bob.sync(node); !node.Has(late) || !node.Has(secret) {
 		t.Error("the team is not served again")
-	}
-}
-
-// checkErasing replays what would stay into an empty replica.
-func (p *peer) checkErasing(goes, stays kith.OpID) {
-	var erased []int
-	p.Look(func(v *graph.View) { erased = evict.OpsToErase(v) })
-	var kept [][]byte
-	for index, op := range p.Encoded() {
-		if !slices.Contains(erased, index) {
-			kept = append(kept, op)
-		}
-	}
-	after := rig.New(p.T)
-	if report := rig.Sure(after.Ingest(context.Background(), "what stays", kept)); report.Added != len(kept) || after.Has(goes) || !after.Stands(stays) {
-		p.T.Errorf("of %d ops, %d are erased, and the rest give %+v", p.Len(), len(erased), report)
 	}
 }

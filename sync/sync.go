@@ -85,7 +85,7 @@ func New(replica *kith.Replica, config Config) *Syncer {
 		log:      cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		random:   rand.Reader,
 		bulk:     make(chan struct{}, bulkStreams),
-		ledger:   ledger.New(replica.Store()),
+		ledger:   ledger.New(replica),
 		watchers: wake.NewHub(replica),
 		peers:    map[agent.ID]*peerState{},
 	}

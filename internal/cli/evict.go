@@ -21,7 +21,7 @@ import (
 )
 
 func newEvictCommand(e *env) *cobra.Command {
-	var dryRun, undo bool
+	var dryRun, undo, erase bool
 	cmd := &cobra.Command{
 		Use:   "evict [TEAM]",
 		Short: "Stop serving one team on this node",
@@ -30,13 +30,16 @@ belong to it alone. It holds for running nodes, after a restart, and on every no
 that shares the store. Without a team, list those that have been evicted.
 
 Groups that the team shares with others stay, and so do its people, who may be in
-other teams. Nobody's own copy is touched. Look first with --dry-run.`,
-		Example:           "  kith evict spammers --dry-run\n  kith evict spammers\n  kith evict spammers --undo",
+other teams. Nobody's own copy is touched. Look first with --dry-run.
+
+--erase also erases the content of every evicted team from this store, and gives
+the quota back. Their membership, which is keys and no names, stays.`,
+		Example:           "  kith evict spammers --dry-run\n  kith evict spammers --erase\n  kith evict spammers --undo",
 		ValidArgsFunction: e.completeAgents(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			ctx := cmd.Context()
-			if dryRun && undo || len(args) == 0 && (dryRun || undo) {
-				return usageError(cmd, errors.New("name a team, with at most one of --dry-run and --undo"))
+			if len(args) == 0 && (dryRun || undo || erase) {
+				return usageError(cmd, errors.New("name a team"))
 			}
 			r, err := e.reader(ctx)
 			if err != nil {
@@ -60,30 +63,39 @@ other teams. Nobody's own copy is touched. Look first with --dry-run.`,
 			if undo {
 				return e.cancelEviction(ctx, r, team, earlier)
 			}
-			return e.evict(ctx, r, team, earlier, dryRun)
+			plan, err := e.planEviction(ctx, r, team, earlier)
+			if err == nil && !dryRun {
+				err = evict.Store(ctx, r.Store(), evict.Eviction{Team: team, Groups: plan.Groups, Time: r.Now()})
+			}
+			var erased kith.Pruning
+			if err == nil && erase {
+				erased, err = r.EraseEvicted(ctx)
+			}
+			if err != nil {
+				return err
+			}
+			return e.printPlan(plan, erased, dryRun)
 		},
 	}
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "show what would go, and change nothing")
 	cmd.Flags().BoolVar(&undo, "undo", false, "serve the team again")
+	cmd.Flags().BoolVar(&erase, "erase", false, "also erase the content that this node holds of evicted teams")
+	cmd.MarkFlagsMutuallyExclusive("dry-run", "undo", "erase")
 	return cmd
 }
 
-func (e *env) evict(ctx context.Context, r *kith.Replica, team agent.ID, earlier evict.Eviction, dryRun bool) error {
+func (e *env) planEviction(ctx context.Context, r *kith.Replica, team agent.ID, earlier evict.Eviction) (plan evict.Plan, err error) {
 	node := []agent.ID{r.Self(), r.Device()}
 	if slices.Contains(node, team) {
-		return fmt.Errorf("%s is this node itself", e.name(team))
+		return plan, fmt.Errorf("%s is this node itself", e.name(team))
 	}
-	var plan evict.Plan
-	err := r.Inspect(ctx, func(v *graph.View) error {
+	err = r.Inspect(ctx, func(v *graph.View) error {
 		if _, known := v.Group(team); !known && earlier.Team != team {
 			return fmt.Errorf("%w %s", kith.ErrUnknownGroup, team)
 		}
 		plan = evict.PlanFor(v, team, node, share.Query(r.Now().Unix()))
 		return nil
 	})
-	if err != nil {
-		return err
-	}
 	// What an earlier eviction found can no longer be told from the graph.
 	for _, group := range earlier.Groups {
 		if !slices.Contains(plan.Groups, group) {
@@ -91,15 +103,7 @@ func (e *env) evict(ctx context.Context, r *kith.Replica, team agent.ID, earlier
 		}
 	}
 	plan.Shared = slices.DeleteFunc(plan.Shared, func(group agent.ID) bool { return slices.Contains(plan.Groups, group) })
-	if !dryRun {
-		if err := evict.Store(ctx, r.Store(), evict.Eviction{Team: team, Groups: plan.Groups, Time: r.Now()}); err != nil {
-			return err
-		}
-		if err := r.LoadEvictions(ctx); err != nil {
-			return err
-		}
-	}
-	return e.printPlan(plan, dryRun)
+	return plan, err
 }
 
 func (e *env) allNamed(ids []agent.ID) []named {
@@ -110,9 +114,9 @@ func (e *env) allNamed(ids []agent.ID) []named {
 	return all
 }
 
-func (e *env) printPlan(plan evict.Plan, dryRun bool) error {
+func (e *env) printPlan(plan evict.Plan, erased kith.Pruning, dryRun bool) error {
 	groups, shared := e.allNamed(plan.Groups), e.allNamed(plan.Shared)
-	return e.print(map[string]any{"evicted": groups, "shared": shared, "dry_run": dryRun}, func(w io.Writer) {
+	return e.print(map[string]any{"evicted": groups, "shared": shared, "erased_ops": erased.Ops, "erased_bytes": erased.Bytes, "dry_run": dryRun}, func(w io.Writer) {
 		list := func(heading string, all []named) {
 			fmt.Fprintln(w, heading)
 			for _, group := range all {
@@ -126,6 +130,9 @@ func (e *env) printPlan(plan evict.Plan, dryRun bool) error {
 		}
 		if len(shared) > 0 {
 			list("Shared with others, and served to them alone; ask their managers to remove the team:", shared)
+		}
+		if erased.Ops > 0 {
+			fmt.Fprintf(w, "Erased %s, which freed %s.\n", words.Count(erased.Ops, "op"), byteSize(erased.Bytes))
 		}
 	})
 }

@@ -20,9 +20,6 @@ import (
 	"github.com/kith/kith/sync/p2p"
 )
 
-// tendInterval is how often a node does what time alone makes due, such as ending expired grants.
-const tendInterval = 30 * time.Second
-
 // A serving is a node that is about to say that it is ready.
 type serving struct {
 	replica *kith.Replica
@@ -50,11 +47,12 @@ type serveFlags struct {
 	quota, guestQuota string
 	logLevel          string
 	metrics           string
+	grace             grace
 	http              httpFlags
 }
 
 func newServeCommand(e *env) *cobra.Command {
-	var f serveFlags
+	f := serveFlags{grace: grace(kith.DefaultGrace)}
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run a node that peers sync with",
@@ -81,10 +79,11 @@ Behind a proxy, give --http-url and the node prints its public wss:// address.`,
 	}
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.config.Listen, "listen", nil, "listen on this `address`: a multiaddr, or HOST:PORT for TCP and QUIC (default 127.0.0.1:"+defaultPort+")")
-	flags.StringArrayVar(&f.peers, "peer", nil, "remember the peer at this `multiaddr` and stay in sync with it")
+	flags.StringArrayVar(&f.peers, "peer", nil, "remember the peer at this `address` and stay in sync with it")
 	flags.StringArrayVar(&f.allow, "allow", nil, "store new groups and documents only for members of this `group`, and people with a quota")
 	flags.StringVar(&f.quota, "quota", "1GiB", "store at most this `size` for each device, or none for no limit; see also kith quota")
 	flags.StringVar(&f.guestQuota, "guest-quota", "16MiB", "the `size` for a peer that was removed, or that --allow leaves out")
+	flags.Var(&f.grace, "grace", "erase what managers have said may go after this long, or never")
 	flags.DurationVar(&f.config.Sync.Timeout, "timeout", time.Minute, "cut off a peer that takes this long over one message")
 	flags.BoolVar(&f.config.Relay, "relay", false, "relay connections for members behind a NAT")
 	flags.StringArrayVar(&f.config.Via, "via", nil, "be reachable through the relay at this `multiaddr`")
@@ -117,7 +116,7 @@ func (e *env) serve(ctx context.Context, f *serveFlags) error {
 	}
 	e.onClose(node.Close)
 	for _, addr := range f.peers {
-		if err := p2p.Remember(ctx, replica, p2p.Peer{Addr: addr}); err != nil {
+		if err := e.clientOf(ctx, replica).Remember(ctx, addr); err != nil {
 			return err
 		}
 	}
@@ -141,24 +140,15 @@ func (e *env) serve(ctx context.Context, f *serveFlags) error {
 			log.Warn("anybody who can connect may store groups here; --allow GROUP limits that")
 		}
 		node.KeepRemembered()
+		e.onClose(s.keepWebSocketPeers(running, config).Close)
+		if f.grace >= 0 {
+			s.tasks.Go(func() error { s.prune(running, time.Duration(f.grace)); return nil })
+		}
 		s.tend(running)
 		log.Info("stopping")
 	}
 	stop()
 	return errors.Join(err, s.tasks.Wait())
-}
-
-func (s *serving) tend(ctx context.Context) {
-	for {
-		if err := s.replica.Tend(ctx); err != nil && ctx.Err() == nil {
-			s.log.Warn("upkeep failed", "error", err)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(tendInterval):
-		}
-	}
 }
 
 func (e *env) serveLogger(name string) (*slog.Logger, error) {
@@ -175,6 +165,7 @@ func (e *env) serveLogger(name string) (*slog.Logger, error) {
 
 func (e *env) nodeConfig(ctx context.Context, f *serveFlags) (config p2p.Config, err error) {
 	config = f.config
+	config.FromSnapshots = f.grace >= 0
 	if config.Listen, err = listenAddrs(f.config.Listen, hasIPv6()); err != nil {
 		return config, err
 	}

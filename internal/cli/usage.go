@@ -61,7 +61,7 @@ func (e *env) usage(ctx context.Context) ([]personUsage, error) {
 	if err != nil {
 		return nil, err
 	}
-	all, err := ledger.New(r.Store()).Usage(ctx, func(look func(*graph.View) error) error { return r.Inspect(ctx, look) })
+	all, err := ledger.New(r).Usage(ctx, func(look func(*graph.View) error) error { return r.Inspect(ctx, look) })
 	people := make([]personUsage, len(all))
 	for i, u := range all {
 		people[i] = personUsage{e.named(u.Person), u.Bytes, u.Quota, []deviceUsage{}}
@@ -177,7 +177,7 @@ func (e *env) setQuota(ctx context.Context, person agent.ID, quota int64) error 
 		return nil
 	})
 	if err == nil {
-		err = ledger.New(r.Store()).SetQuota(ctx, person, quota)
+		err = ledger.New(r).SetQuota(ctx, person, quota)
 	}
 	if err != nil {
 		return err

@@ -138,26 +138,3 @@ func (p *planner) isOutsider(m graph.Member) bool {
 	return !p.people[m.Agent] && !slices.Contains(p.node, m.Agent) && m.Agent != agent.Anyone().ID() &&
 		slices.ContainsFunc(m.Grants, func(grant graph.OpInfo) bool { return grant.Action == authop.Add })
 }
-
-// OpsToErase returns, in order, the indexes of the evicted groups' ops that no other
-// group needs. It leaves out the few that the ops of a shared group depend on, and those
-// that decide whether such ops stand. What stays never depends on what goes.
-func OpsToErase(v *graph.View) (indexes []int) {
-	var served []agent.ID
-	for _, group := range v.Groups() {
-		if !v.Evicted(group.ID) {
-			served = append(served, group.ID)
-			continue
-		}
-		for _, log := range []authop.Log{authop.AuthLog, authop.KeyLog, authop.ContentLog} {
-			indexes = append(indexes, v.Log(group.ID, log)...)
-		}
-	}
-	_, needed := v.SharedBelow(served...)
-	needed = v.WithDependencies(needed)
-	slices.Sort(indexes)
-	return slices.DeleteFunc(indexes, func(index int) bool {
-		_, isNeeded := slices.BinarySearch(needed, index)
-		return isNeeded
-	})
-}

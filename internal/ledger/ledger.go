@@ -36,10 +36,25 @@ func (b Bytes) minus(other Bytes) Bytes {
 	return b.Plus(Bytes{-other.Total, -other.Guest, -other.Reserve})
 }
 
+// afterErasing takes off what has been erased. That is read from the log and not saved
+// with the counts, so no kill can give bytes back twice or not at all.
+func (b Bytes) afterErasing(erased int64) Bytes {
+	b.Total = max(b.Total-erased, 0)
+	b.Guest = min(b.Guest, b.Total)
+	return b
+}
+
+// A Replica is what a ledger counts for.
+type Replica interface {
+	Store() store.Store
+	ErasedBytes(author agent.ID) int64
+}
+
 // A Ledger is one process's view of the counts in a store. It is safe for concurrent use.
 type Ledger struct {
-	store store.Store
-	saves *together.Queue[save]
+	store  store.Store
+	erased func(author agent.ID) int64
+	saves  *together.Queue[save]
 
 	mu       sync.Mutex
 	accounts map[agent.ID]*account
@@ -49,14 +64,15 @@ type Ledger struct {
 
 type account struct {
 	saved, unsaved Bytes
+	erased         int64
 	// saves goes up when a save starts and when it ends, so it is odd during one.
 	saves  int
 	usedAt time.Time
 }
 
-// New returns the ledger of a store. It reads nothing yet.
-func New(s store.Store) *Ledger {
-	l := &Ledger{store: s, accounts: map[agent.ID]*account{}}
+// New returns the ledger of a replica's store. It reads nothing yet.
+func New(r Replica) *Ledger {
+	l := &Ledger{store: r.Store(), erased: r.ErasedBytes, accounts: map[agent.ID]*account{}}
 	l.saves = together.NewQueue(l.commit)
 	return l
 }
@@ -77,10 +93,12 @@ func (l *Ledger) account(device agent.ID) *account {
 	return l.accounts[device]
 }
 
-// Load takes in what other processes on the store have counted for a device.
+// Load takes in what other processes on the store have counted for a device, and what has been erased.
 func (l *Ledger) Load(ctx context.Context, device agent.ID) error {
+	erased := l.erased(device)
 	l.mu.Lock()
 	a := l.account(device)
+	a.erased = erased
 	before := a.saves
 	l.mu.Unlock()
 	saved, err := readBytes(ctx, l.store, device)
@@ -98,7 +116,7 @@ func (l *Ledger) Used(device agent.ID) Bytes {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	a := l.account(device)
-	return a.saved.Plus(a.unsaved)
+	return a.saved.Plus(a.unsaved).afterErasing(a.erased)
 }
 
 // Charge adds to a device's count, or with negative figures gives bytes back. No count

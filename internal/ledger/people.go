@@ -91,8 +91,8 @@ func (l *Ledger) Usage(ctx context.Context, inspect Inspect) ([]Usage, error) {
 		if err := inspect(func(v *graph.View) error { person = PersonOf(v, device); return nil }); err != nil {
 			return nil, err
 		}
-		u := people[person]
-		u.Person, u.Bytes, u.Devices = person, u.Bytes+totals[device], append(u.Devices, DeviceUsage{device, totals[device]})
+		u, stored := people[person], Bytes{Total: totals[device]}.afterErasing(l.erased(device)).Total
+		u.Person, u.Bytes, u.Devices = person, u.Bytes+stored, append(u.Devices, DeviceUsage{device, stored})
 		people[person] = u
 	}
 	return slices.SortedFunc(maps.Values(people), func(a, b Usage) int {

@@ -43,6 +43,9 @@ type Config struct {
 	MDNS bool
 	// PortMap asks the router, by UPnP or NAT-PMP, to forward the ports.
 	PortMap bool
+	// FromSnapshots has [Node.KeepRemembered] leave out the history that snapshots cover.
+	// A replica that prunes should set it, or it is offered what it has erased.
+	FromSnapshots bool
 	// Sync has the quotas and the logger.
 	Sync sync.Config
 }
@@ -55,6 +58,7 @@ type Node struct {
 	log            *slog.Logger
 	relays         []peer.AddrInfo
 	acceptsStreams bool
+	fromSnapshots  bool
 	// connectTimeout is how long a connection may take to make.
 	connectTimeout time.Duration
 	// deviceOptions are the options that every exchange of this device needs.
@@ -73,6 +77,7 @@ type Node struct {
 func New(ctx context.Context, replica *kith.Replica, config Config) (*Node, error) {
 	n := &Node{
 		replica:        replica,
+		fromSnapshots:  config.FromSnapshots,
 		log:            config.Sync.Logger,
 		acceptsStreams: len(config.Listen)+len(config.Via) > 0,
 		connectTimeout: min(cmp.Or(config.Sync.Timeout, dialTimeout), dialTimeout),

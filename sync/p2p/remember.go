@@ -74,7 +74,11 @@ func (n *Node) KeepRemembered() {
 			}
 			ctx, cancel := context.WithCancel(n.ctx)
 			current = append(current, running{p, cancel})
-			if err := n.Keep(ctx, p.Addr, sync.Want(p.Want...)); err != nil {
+			options := []sync.Option{sync.Want(p.Want...)}
+			if n.fromSnapshots {
+				options = append(options, sync.FromSnapshots())
+			}
+			if err := n.Keep(ctx, p.Addr, options...); err != nil {
 				n.log.Warn("skipping a remembered peer", "addr", p.Addr, "reason", err.Error())
 			}
 		}
