@@ -18,6 +18,9 @@ import (
 // Do not close a person: people are added by those who are not their members.
 func Closed() CreateOption { return func(c *creation) { c.closed = true } }
 
+// Followable undoes [Closed], which the client gives by default.
+func Followable() CreateOption { return func(c *creation) { c.closed = false } }
+
 // AwaitsAcceptance reports whether a grant is to a closed group whose managers have yet
 // to accept it. A replica that has only the group's id can tell once it has synced.
 func (r *Replica) AwaitsAcceptance(ctx context.Context, grant OpID) (bool, error) {

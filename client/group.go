@@ -24,6 +24,7 @@ func (g *Group) ID() kith.ID { return g.id }
 
 // Create makes a document that this person manages. The home node may pull it and
 // is its witness; give [kith.WithWitness] for another, or with a zero id for none.
+// It is [kith.Closed] unless [kith.Followable] is given.
 func (c *Client) Create(ctx context.Context, title string, options ...kith.CreateOption) (*Document, error) {
 	g, err := c.CreateTeam(ctx, title, append([]kith.CreateOption{kith.Document()}, options...)...)
 	if err != nil {
@@ -40,7 +41,7 @@ func (c *Client) CreateTeam(ctx context.Context, title string, options ...kith.C
 	}
 	g := &Group{client: c}
 	err = c.replica.Batch(ctx, func(b *kith.Batch) (err error) {
-		if g.id, err = b.Create(append([]kith.CreateOption{kith.WithWitness(node.Device)}, options...)...); err != nil {
+		if g.id, err = b.Create(append([]kith.CreateOption{kith.Closed(), kith.WithWitness(node.Device)}, options...)...); err != nil {
 			return err
 		}
 		// The node pulls through the person too, but must go on when the person leaves.

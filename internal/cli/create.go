@@ -84,8 +84,8 @@ goes out through another group only if one of its members allows that.`,
 			} else if document {
 				options = append(options, kith.Document())
 			}
-			if closed {
-				options = append(options, kith.Closed())
+			if !closed {
+				options = append(options, kith.Followable())
 			}
 			if cmd.Flags().Changed("preset") {
 				options = append(options, kith.WithPreset(kith.Preset(preset)))
