@@ -272,8 +272,7 @@ func sendingOrder(deliveries []*delivery) (turns []turn) {
 	next, busy := make([]int, len(deliveries)), make([]bool, len(deliveries))
 	early := map[turn]bool{}
 	var advance func(to turn)
-	var put func(t turn)
-	put = func(t turn) {
+	put := func(t turn) {
 		due := &deliveries[t.doc].due[t.number]
 		for _, id := range due.Follows {
 			if first, isDue := turnOf[id]; isDue {

@@ -20,8 +20,8 @@ func FuzzCursor(f *testing.F) {
 	ann.Say(doc, "one")
 	snapshot(ann, doc, "state")
 	ann.Say(doc, "two")
-	for entry := range ann.Read(ann.Ctx, doc) {
-		f.Add(rig.Sure(pasted.Decode(prefix, string(entry.Cursor()))))
+	for entry, err := range ann.Read(ann.Ctx, doc) {
+		f.Add(rig.Sure(pasted.Decode(prefix, string(rig.Sure(entry, err).Cursor()))))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		for _, err := range ann.Read(t.Context(), doc, kith.Resume(kith.Cursor(pasted.Encode(prefix, body)))) {

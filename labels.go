@@ -58,7 +58,7 @@ func (l *labelReader) open(e *label.Entry) ([]byte, bool) {
 		return e.Plaintext, true
 	}
 	var plaintext []byte
-	err := error(ErrNoKey)
+	err := ErrNoKey
 	if len(e.Key) == 0 {
 		plaintext, err = l.openAsContent(e)
 	} else if own := l.nameKeysOf(e.Op.Group); slices.ContainsFunc(own, func(k label.Key) bool { return k.Opens(e.Label) }) {

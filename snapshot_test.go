@@ -336,8 +336,8 @@ func TestWithdrawing(t *testing.T) {
 	bob.WantError(err, kith.ErrDenied)
 	ann.Learn(bob)
 	var cursor kith.Cursor
-	for entry := range ann.Read(ann.Ctx, doc) {
-		cursor = entry.Cursor()
+	for entry, err := range ann.Read(ann.Ctx, doc) {
+		cursor = rig.Sure(entry, err).Cursor()
 	}
 	rig.Sure(bob.Withdraw(bob.Ctx, own))
 	ann.Learn(bob)

@@ -60,7 +60,8 @@ func TestCursorResumesWithoutMissingAChangeOfStanding(t *testing.T) {
 	bob.write(alice.share(plan, bob, kith.Writer), "spam")
 	alice.awaitTexts(plan.ID(), "one", "spam")
 	var last client.Entry
-	for last = range plan.Entries(alice.ctx) {
+	for entry, err := range plan.Entries(alice.ctx) {
+		last = rig.Sure(entry, err)
 	}
 	rig.Sure(plan.Remove(alice.ctx, bob.ID(), kith.Undo(last.ID)))
 	alice.write(plan, "two")
@@ -88,7 +89,10 @@ func (u *user) keepState(doc *client.Document) {
 	started := make(chan struct{})
 	go func() {
 		defer close(done)
-		for entry := range doc.Follow(ctx, client.Following{State: func() ([]byte, error) { return state, nil }, CaughtUp: func() { close(started) }}) {
+		for entry, err := range doc.Follow(ctx, client.Following{State: func() ([]byte, error) { return state, nil }, CaughtUp: func() { close(started) }}) {
+			if err != nil {
+				t.Error(err)
+			}
 			if entry.Notice == kith.Snapshot {
 				state = nil
 			}

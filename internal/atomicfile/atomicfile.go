@@ -50,7 +50,7 @@ func Create(path string, data []byte) error {
 		return err
 	}
 	defer syncDir(path)
-	defer os.Remove(temp.Name())
+	defer func() { _ = os.Remove(temp.Name()) }() // A stray one does no harm.
 	if err := os.Link(temp.Name(), path); err == nil {
 		return nil
 	}

@@ -204,6 +204,7 @@ func TestAPullOnlyNodeRelaysAndCannotRead(t *testing.T) {
 		if _, failures := relay.Texts(doc); len(failures) != 1 || !errors.Is(failures[0], kith.ErrNoKey) {
 			w.Fatalf("the relay's failures: %v", failures)
 		}
+		//nolint:staticcheck // It is deprecated, and must go on working.
 		if got, hidden := rig.Sure(bob.SuggestedName(w.Context(), doc)), rig.Sure(relay.SuggestedName(w.Context(), doc)); got != "plans" || hidden != "" {
 			w.Fatalf("the reader sees the name %q and the relay %q", got, hidden)
 		}

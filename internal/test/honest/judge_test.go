@@ -195,7 +195,7 @@ func (w *world) judgeReading() {
 // hasWriterKeyOf reports whether an entry was posted without the right to read.
 // A reader's key can be passed on only by a reader.
 func (w *world) hasWriterKeyOf(e *entry) bool {
-	var conveyed kith.Rights = kith.Manager
+	conveyed := kith.Manager
 	for _, id := range e.author.OpInfo(e.id).Route {
 		conveyed &= e.author.OpInfo(id).Rights
 	}
