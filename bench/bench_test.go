@@ -13,7 +13,7 @@ import (
 func TestEveryBenchmarkGetsTheRightAnswers(t *testing.T) {
 	for _, b := range append(comparisons, growths...) {
 		t.Run(b.name, func(t *testing.T) {
-			needsPeer := b.name == "localfirst" || strings.HasPrefix(b.name, "jazz")
+			needsPeer := b.name == "localfirst" || b.name == "typing" || strings.HasPrefix(b.name, "jazz")
 			if _, err := os.Stat(filepath.Join(peerFolder, "node_modules")); err != nil && needsPeer && os.Getenv("CI") == "" {
 				t.Skip("run npm ci in " + peerFolder)
 			}

@@ -19,7 +19,8 @@ import (
 type suite struct {
 	out     io.Writer
 	dir     string
-	divisor int // of every size
+	trace   string // the file of an editing history, or empty for a generated one
+	divisor int    // of every size
 	rounds  int
 	files   int
 }
@@ -38,6 +39,7 @@ var (
 		{"team-size", (*suite).atTenThousandMembers},
 		{"reading", (*suite).readingBesideImport},
 		{"jazz-load", (*suite).loadingBesideJazz},
+		{"typing", (*suite).typingBesideAutomerge},
 		{"million", (*suite).atAMillion},
 		{"size", (*suite).encodedSize},
 	}
@@ -46,8 +48,9 @@ var (
 
 func main() {
 	s := &suite{out: os.Stdout}
-	only := flag.String("only", "", "run the benchmarks that match: import, casbin, localfirst, jazz-members, team-size, reading, jazz-load, million, size, shapes")
+	only := flag.String("only", "", "run the benchmarks that match: import, casbin, localfirst, jazz-members, team-size, reading, jazz-load, typing, million, size, shapes")
 	profile := flag.String("cpuprofile", "", "write a CPU profile, with the timed parts labelled by work")
+	flag.StringVar(&s.trace, "trace", "", "type this editing history, a .json.gz of the editing-traces collection, in place of a generated one")
 	flag.IntVar(&s.divisor, "divide", 1, "divide every size by this")
 	flag.IntVar(&s.rounds, "rounds", 5, "take the median of this many runs")
 	flag.Parse()

@@ -32,17 +32,31 @@ type sharedDocument struct {
 	ops    int
 }
 
-// newSharedDocument writes each change as an entry of its own.
-func newSharedDocument(changes [][]byte) sharedDocument {
+func entryByEntry(b *kith.Batch, doc kith.ID, changes [][]byte) {
+	for _, change := range changes {
+		must(b.Write(doc, change))
+	}
+}
+
+// changesPerEntry is how many a client is taken to gather at a time.
+const changesPerEntry = 100
+
+func packed(b *kith.Batch, doc kith.ID, changes [][]byte) {
+	for some := range slices.Chunk(changes, changesPerEntry) {
+		must(b.WriteChanges(doc, some))
+	}
+}
+
+type wayToWrite func(b *kith.Batch, doc kith.ID, changes [][]byte)
+
+func newSharedDocument(changes [][]byte, write wayToWrite) sharedDocument {
 	writer := openInMemory(agent.Generate())
 	d := sharedDocument{id: must(writer.Create(ctx, kith.Document())), reader: agent.Generate()}
 	team := must(writer.Create(ctx))
 	must(writer.Add(ctx, team, d.reader.ID(), kith.Reader))
 	must(writer.Add(ctx, d.id, team, kith.Writer))
 	check(writer.Batch(ctx, func(b *kith.Batch) error {
-		for _, change := range changes {
-			must(b.Write(d.id, change))
-		}
+		write(b, d.id, changes)
 		return nil
 	}))
 	d.bundle, d.ops = exported(writer)
@@ -52,14 +66,14 @@ func newSharedDocument(changes [][]byte) sharedDocument {
 
 func (d sharedDocument) read(r *kith.Replica) (changes [][]byte) {
 	for entry, err := range r.Read(ctx, d.id) {
-		changes = append(changes, must(must(entry, err).Bytes(ctx)))
+		changes = append(changes, must(must(entry, err).Changes(ctx))...)
 	}
 	return changes
 }
 
 func (s *suite) readingBesideImport() {
 	changes := randomChanges(s.size(30_000))
-	d := newSharedDocument(changes)
+	d := newSharedDocument(changes, entryByEntry)
 	var file string
 	var r *kith.Replica
 	took := s.medians(
@@ -82,24 +96,23 @@ func (s *suite) readingBesideImport() {
 
 // A wayToLoad is one row beside Jazz's time to verify and decrypt the same changes.
 type wayToLoad struct {
-	work string
-	goal float64
-	// prepare writes the changes. What it returns is timed, and must take them
-	// into a new replica and read them back.
-	prepare func(changes [][]byte) (loadAndRead func() [][]byte)
+	work  string
+	goal  float64
+	write wayToWrite
 }
 
 func (s *suite) loadingBesideJazz() {
 	changes := randomChanges(s.size(10_000))
 	ways := []wayToLoad{
 		{"load and read " + count(len(changes)) + " such entries", 1.2, entryByEntry},
+		{"the same, packed", 10, packed},
 	}
 	contenders := []func() time.Duration{func() time.Duration { return timeJazz("read", len(changes), changeSize)["read"] }}
 	for _, way := range ways {
-		loadAndRead := way.prepare(changes)
+		d := newSharedDocument(changes, way.write)
 		contenders = append(contenders, func() time.Duration {
 			var got [][]byte
-			took := timed("load-and-read", func() { got = loadAndRead() })
+			took := timed("load-and-read", func() { got = d.loadAndRead() })
 			expectChanges(got, changes)
 			return took
 		})
@@ -110,12 +123,9 @@ func (s *suite) loadingBesideJazz() {
 	}
 }
 
-func entryByEntry(changes [][]byte) func() [][]byte {
-	d := newSharedDocument(changes)
-	return func() [][]byte {
-		r := openInMemory(d.reader)
-		defer func() { check(r.Close()) }()
-		importAll(r, d.bundle, d.ops)
-		return d.read(r)
-	}
+func (d sharedDocument) loadAndRead() [][]byte {
+	r := openInMemory(d.reader)
+	defer func() { check(r.Close()) }()
+	importAll(r, d.bundle, d.ops)
+	return d.read(r)
 }

@@ -86,8 +86,8 @@ func liveRoutes(d *model.Outcome, q model.Question, holder string, need scenario
 }
 
 // followsTheHeads checks that the op has all that stands in its past, and has a
-// void predecessor only where admission demands one.
-func followsTheHeads(o *model.Op, before *model.Outcome) error {
+// void predecessor only where admission demands one, or to end one of some lapses.
+func followsTheHeads(o *model.Op, before *model.Outcome, lapsed ...string) error {
 	for _, head := range before.Heads(o.In, o.Log) {
 		if !o.Past[head] {
 			return fmt.Errorf("%s is not in its past", head.Name)
@@ -95,7 +95,7 @@ func followsTheHeads(o *model.Op, before *model.Outcome) error {
 	}
 	for _, p := range before.Resolve(o.After) {
 		demanded := slices.Contains(o.Ops, p.Name) || o.Grant == p.Name || p.IsGrant() && p.Subject == o.Subject
-		if !before.Stands(p) && !demanded {
+		if !before.Stands(p) && !demanded && !slices.Contains(lapsed, p.Name) {
 			return fmt.Errorf("it follows %s, which is void", p.Name)
 		}
 	}
@@ -159,6 +159,12 @@ func TestDraftedAddsAndConsentsTakeEffect(t *testing.T) {
 		} else if err != nil {
 			return err
 		}
+		var lapsed []string
+		for _, lapse := range t.graph.Lapses() {
+			if op.Action == authop.Add && slices.ContainsFunc(lapse.Grants, func(g graph.OpInfo) bool { return g.Group == op.Group && g.Subject == op.Subject }) {
+				lapsed = append(lapsed, t.names[lapse.Removal.ID])
+			}
+		}
 		return t.try(draft, func(o *model.Op, before, after *model.Outcome) error {
 			banned := o.Need != manage && slices.ContainsFunc(after.HitBy[o], func(r *model.Op) bool { return r.Ban && after.Stands(r) })
 			got := after.Left(o, model.Question{Target: group, Granted: true})
@@ -168,7 +174,12 @@ func TestDraftedAddsAndConsentsTakeEffect(t *testing.T) {
 			if got != o.Rights && !banned {
 				return fmt.Errorf("it comes to %v", got.Names())
 			}
-			return followsTheHeads(o, before)
+			for _, name := range lapsed {
+				if !o.Past[after.Op(name)] {
+					return fmt.Errorf("it does not follow %s, and so leaves that lapse", name)
+				}
+			}
+			return followsTheHeads(o, before, lapsed...)
 		})
 	})
 }
