@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -330,17 +331,48 @@ func mayBeSent(v *graph.View, peer agent.ID) map[authop.ID]bool {
 	}
 	allowed := map[authop.ID]bool{}
 	var past []authop.ID
+	// judged has the ops whose standing the peer must be able to work out.
+	judged := map[authop.ID]bool{}
+	ends := func(op graph.OpInfo, grants []authop.ID) bool {
+		return slices.ContainsFunc(grants, func(id authop.ID) bool {
+			grant, _ := v.Op(id)
+			return (op.Action.IsRemoval() || op.Action == authop.Consent) && grant.Group == op.Group && grant.Subject == op.Subject
+		})
+	}
 	for _, op := range ops {
 		allowed[op.ID] = pulls(op.Group) || below[op.Group] && op.Action.Log() != authop.ContentLog
-		cutsOff := op.Stands && (op.Action.IsRemoval() || op.Action == authop.Consent && op.Rights == capability.None)
-		if cutsOff && slices.ContainsFunc(ops, func(grant graph.OpInfo) bool {
-			return relied[grant.ID] && grant.Group == op.Group && grant.Subject == op.Subject
+		leaves := op.Action != authop.Consent || op.Rights == capability.None
+		judged[op.ID] = relied[op.ID] && !op.Stands || op.Stands && leaves && ends(op, slices.Collect(maps.Keys(relied)))
+		// A removal in a group that the peer manages must be able to keep what was done through it.
+		if op.Stands && slices.ContainsFunc(pathOf(v, op), func(id authop.ID) bool {
+			grant, _ := v.Op(id)
+			return v.Holds(grant.Group, peer, capability.Manage, graph.Query{})
 		}) {
 			past = append(past, op.ID)
 		}
-		// A vouch for such an op is why it stands, or is final.
-		if op.Action == authop.Vouch && slices.ContainsFunc(op.Ops, func(id authop.ID) bool { return slices.Contains(past, id) }) {
+	}
+	for grown := true; grown; {
+		grown = false
+		for _, op := range ops {
+			if !judged[op.ID] && slices.ContainsFunc(ops, func(other graph.OpInfo) bool {
+				if !judged[other.ID] {
+					return false
+				}
+				path := pathOf(v, other)
+				return slices.Contains(op.Ops, other.ID) || slices.Contains(path, op.ID) || op.Action.IsRemoval() && ends(op, path)
+			}) {
+				judged[op.ID], grown = true, true
+			}
+		}
+	}
+	for _, op := range ops {
+		if judged[op.ID] {
 			past = append(past, op.ID)
+			for _, lock := range op.Locks {
+				past = append(past, slices.DeleteFunc(slices.Clone(lock.Heads), func(head authop.ID) bool {
+					return lock.Group != op.Group && !slices.ContainsFunc(ops, func(kept graph.OpInfo) bool { return judged[kept.ID] && kept.Group == lock.Group })
+				})...)
+			}
 		}
 	}
 	for seen := map[authop.ID]bool{}; len(past) > 0; past = past[1:] {
@@ -350,4 +382,15 @@ func mayBeSent(v *graph.View, peer agent.ID) map[authop.ID]bool {
 		}
 	}
 	return allowed
+}
+
+// pathOf returns the grants of an op's route, and those behind its delegates.
+func pathOf(v *graph.View, op graph.OpInfo) []authop.ID {
+	path := slices.Clone(op.Route)
+	for _, id := range op.Route {
+		if grant, _ := v.Op(id); grant.Action == authop.Delegate {
+			path = append(path, pathOf(v, grant)...)
+		}
+	}
+	return path
 }
