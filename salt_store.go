@@ -9,9 +9,7 @@ import (
 	"github.com/kith/kith/store"
 )
 
-// saltSpace holds the randomness of this device's rotations, by generation.
-// Several keys may use one store, so each has a space of its own.
-func (r *Replica) saltSpace() string { return "keys/salts/" + r.Device().String() }
+func (r *Replica) saltSpace() string { return keys.SaltSpace(r.Device()) }
 
 // salts reads the stored salts, and those among entries that are about to be stored.
 func (r *Replica) salts(ctx context.Context, pending []store.Entry) (map[uint64]keys.Salt, error) {

@@ -174,7 +174,7 @@ func newRotateCommand(e *env) *cobra.Command {
 the old ones cannot open what others write once they have synced.
 
 Removing a member needs no rotate. If the key file itself was stolen, rotate does
-not help: remove the device. The new keys come of fresh randomness in the store,
+not help: remove the device. The new keys come of fresh randomness in the home,
 so a backup made before now does not have them.`,
 		Example:           "  kith rotate",
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -184,6 +184,9 @@ so a backup made before now does not have them.`,
 				return err
 			}
 			if err := r.Rotate(cmd.Context()); err != nil {
+				return err
+			}
+			if err := e.openHome.SaveSalts(cmd.Context(), r.Store(), r.Device()); err != nil {
 				return err
 			}
 			result := struct {

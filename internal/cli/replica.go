@@ -87,6 +87,13 @@ func (e *env) openReplica(ctx context.Context, signer agent.Signer, options ...k
 	if err != nil {
 		return nil, err
 	}
+	h, err := e.home()
+	if err == nil {
+		err = h.RestoreSalts(ctx, st, signer.ID())
+	}
+	if err != nil {
+		return nil, errors.Join(err, st.Close())
+	}
 	loading := e.progress("Loading")
 	defer loading.stop()
 	logger := slog.New(slog.NewTextHandler(e.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))

@@ -16,6 +16,10 @@ import (
 // A Salt is the fresh randomness of one rotation.
 type Salt [secretSize]byte
 
+// SaltSpace names the space of a store that holds a device's salts, by generation.
+// Several keys may use one store, so each has a space of its own.
+func SaltSpace(device agent.ID) string { return "keys/salts/" + device.String() }
+
 // newSalt is a variable so that tests can learn what a device once knew.
 var newSalt = func(agent.ID) Salt { return Salt(newSecret()) }
 
