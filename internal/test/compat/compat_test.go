@@ -161,8 +161,9 @@ func standing(t *testing.T) map[kith.OpID]bool {
 	r := openReplica(t)
 	err := r.Inspect(t.Context(), func(view *graph.View) error {
 		for i := range view.Len() {
-			op := view.OpAt(i)
-			stands[op.ID] = op.Stands
+			if erased := view.IDAt(i).IsZero(); !erased {
+				stands[view.IDAt(i)] = view.StandsAt(i)
+			}
 		}
 		return nil
 	})
@@ -174,7 +175,13 @@ func currentFormats(t *testing.T) formats {
 	migrations := must(filepath.Glob("../../../store/postgres/migrations/*.sql"))(t)
 	current := formats{Op: authop.Version, Home: home.Format, Postgres: len(migrations)}
 	path := filepath.Join(t.TempDir(), "kith.db")
-	check(t, must(bolt.Open(path))(t).Close())
+	// A file takes the newest format only once something has been erased from it.
+	r := must(kith.Open(t.Context(), must(bolt.Open(path))(t), agent.Generate()))(t)
+	doc := must(r.Create(t.Context(), kith.Document()))(t)
+	must(r.Write(t.Context(), doc, []byte("erased")))(t)
+	must(r.Delete(t.Context(), doc))(t)
+	must(r.Prune(t.Context(), kith.Grace(0)))(t)
+	check(t, r.Close())
 	db := must(bbolt.Open(path, 0o600, nil))(t)
 	err := db.View(func(tx *bbolt.Tx) error {
 		current.File = int(binary.BigEndian.Uint32(tx.Bucket([]byte("kith")).Get([]byte("format"))))

@@ -42,10 +42,11 @@ func record(t *testing.T, dir string) {
 		s.people()
 		s.documents()
 		s.duel()
+		s.snapshots()
 		s.papers()
 		s.largeEntry()
 		s.waitingOp()
-		run(t, "export -o all.kith")
+		run(t, "export --history -o all.kith")
 		s.localState()
 		want.Stands, want.Steps = standing(t), s.steps()
 		s.database()
@@ -155,6 +156,21 @@ func (s *story) duel() {
 	s.run("vouch team "+add, "write plan -m after-the-duel")
 }
 
+// snapshots leaves history for each store to erase, a deleted document, names, and a request to join.
+func (s *story) snapshots() {
+	s.save(s.scratch("state.txt"), "one-and-two\n")
+	s.run(
+		"create diary --document --closed", "write diary -m one", "write diary -m two", "snapshot diary "+s.scratch("state.txt"), "write diary -m three",
+		"create draft --document", "write draft -m discarded", "delete draft",
+		"rename diary Tagebuch", "rename alice Alicia",
+	)
+	link := run(s.t, "invite diary --rights read --approve")
+	s.run(s.as("erin") + "init erin")
+	s.send("", s.as("erin"))
+	s.run(s.as("erin") + "join --offline -m let-me-in " + link)
+	s.send(s.as("erin"), "")
+}
+
 func (s *story) papers() {
 	// Port 0 leads nowhere, so nothing that uses the fixture can reach a stranger.
 	_, public, err := crypto.GenerateEd25519Key(nil)
@@ -211,7 +227,7 @@ func (s *story) opsIn(path string) (ops []string) {
 }
 
 func (s *story) localState() {
-	s.run("import " + s.scratch("early.kith"))
+	s.run("prune --grace 0", "import "+s.scratch("early.kith"))
 	r := openReplica(s.t)
 	check(s.t, errors.Join(p2p.Remember(s.t.Context(), r, p2p.Peer{Addr: s.peer}), r.Close()))
 }
@@ -251,6 +267,13 @@ func (s *story) steps() []step {
 		{Command: "read plan --as alice+locked", Output: plan, Passphrase: passphrase},
 		{Command: "read vault", Output: "sealed-with-x-wing\n"},
 		{Command: "read forum", Output: "public\n"},
+		{Command: "read diary", Output: "one-and-two\nthree\n"},
+		{Command: "read diary --history", Output: "three\n", Local: true},
+		{Command: "read draft", Status: 1},
+		{Command: "list --json", Mentions: []string{"Tagebuch"}},
+		{Command: "members diary --json", Mentions: []string{"Alicia"}},
+		{Command: "requests diary --json", Mentions: []string{"let-me-in"}},
+		{Command: "followers diary"},
 		{Command: "verify bob.proof --target plan --agent bob --right read"},
 		{Command: "peers --json", Mentions: []string{s.peer}, Local: true},
 		{Command: "status --json", Mentions: []string{`"waiting":1,`}, Local: true},
