@@ -11,16 +11,18 @@ import (
 	"github.com/kith/kith"
 )
 
-// An editor keeps an Automerge document equal to the standing entries of a
-// Kith document. Each entry is one Automerge change. It is for one goroutine.
+// An editor keeps an Automerge document equal to the entries that a Kith
+// document delivers. Each entry is one Automerge change. It is for one goroutine.
 type editor struct {
 	replica *kith.Replica
 	id      kith.ID
 	next    func() (kith.Entry, error, bool)
 	stop    func()
 
-	changes []change // those that stand
+	changes []change // those that count
 	doc     *automerge.Doc
+	// applied has the entries that were applied since the last edit, which the next builds on.
+	applied []kith.OpID
 }
 
 type change struct {
@@ -42,6 +44,9 @@ func newEditor(ctx context.Context, replica *kith.Replica, id kith.ID) *editor {
 //
 // The fork has an actor id of its own. One actor's changes must form an unbroken
 // chain, and a void change would leave a gap or have its number used twice.
+//
+// Automerge cannot apply a change without those before it. BuildsOn tells Kith so,
+// and every replica then delivers those for as long as this one stands, void or not.
 func (e *editor) edit(ctx context.Context, modify func(*automerge.Doc) error) (kith.OpID, error) {
 	draft, err := e.doc.Fork()
 	if err != nil {
@@ -58,7 +63,11 @@ func (e *editor) edit(ctx context.Context, modify func(*automerge.Doc) error) (k
 	if err != nil {
 		return kith.OpID{}, err
 	}
-	return e.replica.Write(ctx, e.id, made.Save())
+	entry, err := e.replica.Write(ctx, e.id, made.Save(), kith.BuildsOn(e.applied...))
+	if err == nil {
+		e.applied = nil
+	}
+	return entry, err
 }
 
 // step waits for the next notice and applies it. An app calls it in a loop.
@@ -74,6 +83,7 @@ func (e *editor) step(ctx context.Context) (kith.Notice, error) {
 
 	if entry.Notice == kith.Voided {
 		e.changes = slices.DeleteFunc(e.changes, func(c change) bool { return c.entry == entry.ID })
+		e.applied = slices.DeleteFunc(e.applied, func(id kith.OpID) bool { return id == entry.ID })
 		return entry.Notice, e.rebuild()
 	}
 	// Written and Restored are alike: a CRDT takes a change in at any time.
@@ -85,11 +95,11 @@ func (e *editor) step(ctx context.Context) (kith.Notice, error) {
 		return "", errors.Join(errSkipped, err)
 	}
 	e.changes = append(e.changes, change{entry.ID, data})
+	e.applied = append(e.applied, entry.ID)
 	return entry.Notice, nil
 }
 
-// rebuild starts afresh, since Automerge cannot take a change out. It holds
-// back any change that was made on top of a missing one, until that returns.
+// rebuild starts afresh, since Automerge cannot take a change out.
 func (e *editor) rebuild() error {
 	doc := automerge.New()
 	for _, c := range e.changes {
