@@ -91,7 +91,7 @@ export class Group {
     await this.call("decline", { agent: asker });
   }
 
-  /** Returns the teams and documents that have added this one, which must be closed. */
+  /** Returns the teams and documents that have added this one, which must not be `followable`. */
   followers(): Promise<Follower[]> {
     return this.call("followers");
   }

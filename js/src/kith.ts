@@ -88,13 +88,13 @@ export class Kith {
   // Documents and teams
 
   /** Makes a document that this person manages, and that the home node keeps. */
-  async create({ title, closed, postQuantum }: DocumentOptions = {}): Promise<Document> {
-    return new Document(this.#session, await this.#connection.call<Id>("create", { text: title, closed, postQuantum }));
+  async create({ title, followable, postQuantum }: DocumentOptions = {}): Promise<Document> {
+    return new Document(this.#session, await this.#connection.call<Id>("create", { text: title, followable, postQuantum }));
   }
 
   /** Makes a group without content, to add to documents as one member. */
-  async createTeam({ title, closed }: TeamOptions = {}): Promise<Group> {
-    return new Group(this.#session, await this.#connection.call<Id>("create", { text: title, closed, team: true }));
+  async createTeam({ title, followable }: TeamOptions = {}): Promise<Group> {
+    return new Group(this.#session, await this.#connection.call<Id>("create", { text: title, followable, team: true }));
   }
 
   /** Returns a handle on a document that is on this device. */

@@ -37,8 +37,8 @@ export interface OpenOptions {
 
 export interface TeamOptions {
   title?: string;
-  /** Keeps an outsider from learning who is in it by adding it to a group of their own; see `followers`. It cannot be set later. */
-  closed?: boolean;
+  /** Lets whoever knows its id see who is in it, by adding it to a group of their own. Otherwise it is closed; see `followers`. It cannot be changed. */
+  followable?: boolean;
 }
 
 export interface DocumentOptions extends TeamOptions {

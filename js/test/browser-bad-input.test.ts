@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
+import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
-import { Profile, startSite } from "./support/browser.js";
+import { pageFolder, Profile, startSite } from "./support/browser.js";
 import { textsIn } from "./support/content.js";
 import { eventually, Scope, startImpostor, startNode } from "./support/world.js";
 
@@ -96,11 +98,13 @@ test("in a browser, what goes wrong gives a clear state or error and loses nothi
       const generate = crypto.subtle.generateKey.bind(crypto.subtle);
       crypto.subtle.generateKey = (name, ...rest) => name === "Ed25519" ? Promise.reject(new Error("unknown")) : generate(name, ...rest);
     }`;
-    await profile.context.route(/worker.*\.js$/, async (route) => {
-      const response = await route.fetch();
-      await route.fulfill({ response, body: refusal + (await response.text()) });
-    });
-    const tab = await profile.tab({ storage: "p256", node });
+    const copy = scope.folder();
+    cpSync(pageFolder, copy, { recursive: true });
+    const worker = join(copy, "assets", readdirSync(join(copy, "assets")).find((name) => name.startsWith("worker")) ?? "");
+    writeFileSync(worker, refusal + readFileSync(worker, "utf8"));
+    const tab = await profile.tab();
+    await tab.page.goto(await startSite(scope, copy));
+    await tab.open({ node });
     assert.match(await tab.run(({ me }) => me.device), /^did:key:zDn/);
     const doc = await friend.create();
     await doc.write(new TextEncoder().encode("to P-256"));

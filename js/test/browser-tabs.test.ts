@@ -7,9 +7,9 @@ import { eventually, Line, Scope, startNode } from "./support/world.js";
 /** Writes "name 0", "name 1" and so on, until `stop` is called or the tab goes. It counts those that Kith has acknowledged. */
 async function keepWriting(tab: Tab, name: string): Promise<{ acknowledged: () => number; stop: () => Promise<unknown> }> {
   let [acknowledged, goOn] = [0, true];
-  await tab.page.exposeFunction("acknowledge", (count: number) => ((acknowledged = Math.max(acknowledged, count)), goOn));
+  await tab.page.exposeFunction(`${name}Wrote`, (count: number) => ((acknowledged = Math.max(acknowledged, count)), goOn));
   const writing = tab.run(async ({ doc, bytesOf }, name) => {
-    const { acknowledge } = globalThis as unknown as { acknowledge: (count: number) => Promise<boolean> };
+    const acknowledge = Reflect.get(globalThis, `${name}Wrote`) as (count: number) => Promise<boolean>;
     const loop = { goOn: true };
     let count = 0;
     while (loop.goOn) {

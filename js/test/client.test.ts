@@ -105,14 +105,14 @@ test("a closed team shares keys through a stranger's document only while a manag
   const scope = Scope.of(t);
   const node = await startNode(scope);
   const [alice, bob] = await Promise.all([scope.open({ name: "Alice", node }), scope.open({ name: "Bob", node })]);
-  const team = await alice.createTeam({ title: "Board", closed: true });
+  const team = await alice.createTeam({ title: "Board" });
   await team.synced();
-  const doc = await bob.create();
+  const doc = await bob.create({ followable: true });
   await doc.add(team.id, "read");
   await doc.write(bytesOf("for the board"));
   await doc.synced();
   await eventually(() => team.followers(), [{ id: doc.id, state: "waiting" }]);
-  assert.deepEqual((await doc.members()).map(({ id }) => id).includes(alice.id), false);
+  assert.ok(!(await doc.members()).some(({ id }) => id === alice.id));
 
   await team.acceptFollower(doc.id);
   assert.deepEqual(await team.followers(), [{ id: doc.id, state: "accepted" }]);

@@ -28,7 +28,7 @@ type arguments struct {
 	Timeout, PackFor, Expires float64
 	Grace                     *float64
 
-	Team, Closed, PostQuantum, Once, Approve, Ban, Cascade, Edit, History, Snapshots, Discard, Debug bool
+	Team, Followable, PostQuantum, Once, Approve, Ban, Cascade, Edit, History, Snapshots, Discard, Debug bool
 }
 
 func (a *arguments) terms() client.Terms {
@@ -64,8 +64,8 @@ func (a *arguments) createOptions() (options []kith.CreateOption) {
 	if a.PostQuantum {
 		options = append(options, kith.PostQuantum())
 	}
-	if a.Closed {
-		options = append(options, kith.Closed())
+	if a.Followable {
+		options = append(options, kith.Followable())
 	}
 	return options
 }

@@ -9,9 +9,11 @@ import type { OpenOptions } from "@kith/kith";
 import type { App } from "../page/main.js";
 import { packageFolder, type Scope } from "./world.js";
 
+export const pageFolder = join(packageFolder, "build", "page");
+
 /** Serves the page, and returns its origin. */
-export async function startSite(scope: Scope): Promise<string> {
-  const server = await preview({ root: packageFolder, logLevel: "error", build: { outDir: "build/page" }, preview: { host: "127.0.0.1", port: 0 } });
+export async function startSite(scope: Scope, folder = pageFolder): Promise<string> {
+  const server = await preview({ root: packageFolder, logLevel: "error", build: { outDir: folder }, preview: { host: "127.0.0.1", port: 0 } });
   scope.defer(() => server.close());
   return `http://127.0.0.1:${(server.httpServer.address() as AddressInfo).port}`;
 }
