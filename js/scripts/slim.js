@@ -33,7 +33,7 @@ export function slim(module, unused) {
 
 /**
  * The layout is that of pcHeader and _func in Go's runtime. Its magic number changes when that does,
- * and the module is then left larger, which the test of its size reports.
+ * and the module is then left larger, which the benchmark of its size shows.
  * @param {Buffer} memory
  */
 function dropLineNumbers(memory) {

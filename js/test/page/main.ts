@@ -10,6 +10,7 @@ const tools = {
   /** Returns the code with which some work fails. An error loses its fields on the way out of a page. */
   codeOf: (work: Promise<unknown>) => work.then(() => "no error", (error: unknown) => (error as { code: string }).code),
   editors: () => import("../support/editors.js"),
+  bench: () => import("../../bench/page.js"),
   conformance: () => import("./conformance.js"),
 };
 

@@ -5,7 +5,7 @@ import * as A from "@automerge/automerge";
 import * as Y from "yjs";
 import type { Note } from "./editors.js";
 
-type Patch = [at: number, deleted: number, inserted: string];
+export type Patch = [at: number, deleted: number, inserted: string];
 export type Writer = 0 | 1;
 
 /** Positions are in the text that the parents make together. A trace of one writer names neither. */
