@@ -80,11 +80,16 @@ func (e *env) agentsToName(ctx context.Context, r *kith.Replica) (agents []agent
 	return slices.Compact(agents), length, len(lately) > 0, errors.Join(err, failure, another)
 }
 
-// namesTravel reports whether this home has anybody to tell its names to unasked: a home node or another device.
+// namesTravel reports whether this home has anybody to tell its names to unasked: a home
+// node, another device, or a group in which names are already in use.
 func namesTravel(ctx context.Context, c *client.Client) bool {
 	node, _ := c.Node(ctx)
 	devices, _ := c.Devices(ctx)
-	return node != "" || len(devices) > 1
+	if node != "" || len(devices) > 1 {
+		return true
+	}
+	named, _ := c.Replica().Renamed(ctx, 0)
+	return len(named) > 0
 }
 
 // tradeNames publishes this person's name and this device's label if they have none,

@@ -75,12 +75,15 @@ func (e *env) answerCommand(answer kith.Answer, give func(*client.Group, context
 		if err != nil {
 			return err
 		}
-		asker, err := e.resolveTrusted(ctx, args[1])
+		requests, err := group.Requests(ctx)
 		if err != nil {
 			return err
 		}
-		requests, err := group.Requests(ctx)
-		if err != nil {
+		asker, err := e.resolveTrusted(ctx, args[1])
+		if err != nil && slices.ContainsFunc(requests, func(r kith.Request) bool { return r.Name == args[1] }) {
+			return hint.With(fmt.Errorf("anybody can ask under the name %q", args[1]),
+				"compare the code with them, and give the id from: kith requests %s", e.word(group.ID()))
+		} else if err != nil {
 			return err
 		}
 		i := slices.IndexFunc(requests, func(r kith.Request) bool { return r.ID == asker })
