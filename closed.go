@@ -125,3 +125,14 @@ func (b *Batch) acceptAsItStands(parent, group ID) error {
 }
 
 func (b *Batch) manages(group ID) bool { return b.view().Holds(group, b.r.Device(), Manage, b.query()) }
+
+func (r *Replica) unacceptedGrants(view *graph.View, reached []ID, q graph.Query) (grants []graph.OpInfo) {
+	for _, group := range view.GroupsBelow(reached...) {
+		for _, follower := range view.Followers(group) {
+			if follower.State == graph.FollowingWaiting && len(follower.Grants) > 0 && view.Holds(follower.Group, r.Device(), Admit, q) {
+				grants = append(grants, follower.Grants[len(follower.Grants)-1])
+			}
+		}
+	}
+	return grants
+}

@@ -34,6 +34,9 @@ type Status struct {
 	// documents that it may no longer write. They reach no replica that has pruned,
 	// until a snapshot by someone who holds them takes them in.
 	Stranded []OpID `json:"stranded,omitempty"`
+	// Unaccepted lists the grants to closed groups that wait for acceptance, in the
+	// groups where this device may admit. No key is sealed through them meanwhile.
+	Unaccepted []graph.OpInfo `json:"unaccepted,omitempty"`
 	// LeftOpen lists what removals and leavings have left open.
 	LeftOpen []LooseEnd `json:"left_open"`
 }
@@ -107,7 +110,7 @@ func (r *Replica) findOpenMatters(view *graph.View, status *Status) {
 	for _, group := range shared {
 		whole[group] = true
 	}
-	status.LeftOpen = ends.found
+	status.LeftOpen, status.Unaccepted = ends.found, r.unacceptedGrants(view, reached, ends.q)
 	status.Lapses = slices.DeleteFunc(append([]graph.Lapse{}, view.Lapses()...), func(l graph.Lapse) bool { return !whole[l.Removal.Group] })
 	status.Gaps = slices.DeleteFunc(append([]graph.Gap{}, view.Gaps(ends.q)...), func(g graph.Gap) bool { return !whole[g.Group] })
 }

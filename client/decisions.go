@@ -19,7 +19,7 @@ import (
 type Decision struct {
 	// Kind is one of "removed", "duel", "back", "void", "no-manager", "witness-lost",
 	// "link-open", "contestable", "expiry", "refused", "waiting", "link-raced",
-	// "request", "answer" and "unwritten". Later versions may add more.
+	// "unaccepted", "request", "answer" and "unwritten". Later versions may add more.
 	Kind string `json:"kind"`
 	// Text says it in English, with names as they are. Escape it for wherever it is shown.
 	Text string `json:"text"`

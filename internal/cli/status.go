@@ -182,7 +182,7 @@ var statusHeadings = []struct {
 	{"Refused", []string{"refused", "unwritten"}},
 	{"Waiting", []string{"waiting"}},
 	{"Keys", []string{keyFileKind}},
-	{"Invitations", []string{"link-raced"}},
+	{"Invitations", []string{"link-raced", "unaccepted"}},
 	{"Requests", []string{"request", "answer"}},
 }
 

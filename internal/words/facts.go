@@ -31,7 +31,7 @@ func (t Teller) Concerns(f Facts) []Concern {
 	return slices.Concat(
 		t.Removed(f.Now, f.Person, f.Device), t.Duels(), t.lapses(f.Status), t.VoidWork(f.Status), looseEnds,
 		t.Expiring(f.Now, f.Person, f.Device), t.refused(f.Status), t.unwritten(f), t.stranded(f.Status),
-		t.waiting(f.Status), t.racedLinks(f), t.requests(f), t.answers(f),
+		t.waiting(f.Status), t.unaccepted(f.Status), t.racedLinks(f), t.requests(f), t.answers(f),
 	)
 }
 
@@ -45,6 +45,21 @@ func (t Teller) lapses(status kith.Status) (concerns []Concern) {
 			Text: fmt.Sprintf("%s is back in %s by accident, and is given no keys until this is settled. %s, but that is void because %s without having seen it.",
 				name, t.Name(removal.Group), t.Cite(removal), t.Cite(t.op(lapse.UnseenBy))),
 			Repairs: []Repair{t.vouch(fmt.Sprintf("To put %s out again, a manager runs", name), removal), letBack},
+		})
+	}
+	return concerns
+}
+
+func (t Teller) unaccepted(status kith.Status) (concerns []Concern) {
+	for _, grant := range status.Unaccepted {
+		name := t.Name(grant.Subject)
+		concerns = append(concerns, Concern{
+			Kind: "unaccepted", Group: grant.Group,
+			Text: fmt.Sprintf("%s is a closed group, so its members get no keys in %s until it accepts.", name, t.Name(grant.Group)),
+			Repairs: []Repair{{
+				Text:    fmt.Sprintf("A manager of %s runs", name),
+				Command: fmt.Sprintf("kith accept %s --for %s", grant.Group, grant.Subject),
+			}},
 		})
 	}
 	return concerns
