@@ -166,9 +166,10 @@ func (t Teller) regrant(grant graph.OpInfo) Repair {
 	}
 }
 
-// caveatArgument prefers the form that people type, which cannot spell every key.
+// caveatArgument prefers the form that people type, which cannot spell a key that needs quotes.
+// Trying to parse it would add package regexp to a browser's download.
 func caveatArgument(caveat capability.Caveat) string {
-	if _, err := capability.ParseCaveat(caveat.String()); err != nil {
+	if strings.HasPrefix(caveat.String(), `"`) {
 		if data, err := caveat.MarshalJSON(); err == nil {
 			return string(data)
 		}
