@@ -137,12 +137,13 @@ export class Line {
 
 /** Waits until `get` gives what is wanted, and fails with the difference if it does not in time. */
 export async function eventually<Value>(get: () => Value | Promise<Value>, want: Value, seconds = 40): Promise<void> {
-  for (const deadline = Date.now() + seconds * 1000; ; await sleep(20)) {
+  for (const deadline = Date.now() + seconds * 1000; ; ) {
     try {
       assert.deepEqual(await get(), want);
       return;
     } catch (difference) {
       if (Date.now() > deadline) throw difference;
     }
+    await sleep(20);
   }
 }
