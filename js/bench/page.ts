@@ -4,13 +4,13 @@ import * as Y from "yjs";
 import { Kith, type Document } from "@kith/kith";
 import { bindAutomerge } from "@kith/kith/automerge";
 import { bindYjs, type Binding } from "@kith/kith/yjs";
-import { newHandle, type Note } from "../test/support/editors.js";
-import type { Patch } from "../test/support/traces.js";
+import { newHandle, patchAutomerge, patchYjs, type Note, type Patch } from "../test/support/editors.js";
 
 interface Text {
   binding: Binding;
   read(): string;
-  edit(patches: Patch[]): void;
+  /** Makes a change of each list of patches. */
+  edit(edits: Patch[][]): void;
   onChange(listener: () => void): void;
   save(): Uint8Array;
 }
@@ -28,13 +28,7 @@ const libraries = {
       return {
         binding: await bindYjs(document, doc),
         read: () => text.toJSON(),
-        edit: (patches) =>
-          doc.transact(() => {
-            for (const [at, deleted, inserted] of patches) {
-              text.delete(at, deleted);
-              text.insert(at, inserted);
-            }
-          }),
+        edit: (edits) => edits.forEach((patches) => patchYjs(text, patches)),
         onChange: (listener) => text.observe(listener),
         save: () => Y.encodeStateAsUpdateV2(doc),
       };
@@ -47,11 +41,7 @@ const libraries = {
       return {
         binding: await bindAutomerge(document, handle),
         read: () => handle.doc().text ?? "",
-        edit: (patches) =>
-          handle.change((note) => {
-            note.text ??= "";
-            for (const patch of patches) A.splice(note, ["text"], ...patch);
-          }),
+        edit: (edits) => handle.update((note) => edits.reduce(patchAutomerge, note)),
         onChange: (listener) => handle.on("change", listener),
         save: () => A.save(handle.doc()),
       };
@@ -66,9 +56,9 @@ let text: Text;
 /** Types all the edits, so many to an entry, and returns the CRDT's saved form. */
 export async function typeAll(document: Document, library: Library, edits: Patch[][], perEntry: number): Promise<number[]> {
   text = await libraries[library].bind(document);
-  for (const [i, patches] of edits.entries()) {
-    text.edit(patches);
-    if ((i + 1) % perEntry === 0) await text.binding.flush();
+  for (let i = 0; i < edits.length; i += perEntry) {
+    text.edit(edits.slice(i, i + perEntry));
+    await text.binding.flush();
   }
   await text.binding.synced();
   return [...text.save()];
@@ -109,7 +99,7 @@ export async function strikeKeys(count: number, pause: number): Promise<number[]
   for (let at = 0; at < count; at++) {
     await new Promise((resolve) => setTimeout(resolve, pause));
     struck.push(Date.now());
-    text.edit([[at, 0, "k"]]);
+    text.edit([[[at, 0, "k"]]]);
   }
   return struck;
 }

@@ -4,10 +4,17 @@ import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { all } from "./support/content.js";
 import { automerge, yjs } from "./support/editors.js";
-import { automergeCopy, generateTrace, otherThan, readTrace, stepsOf, yjsCopy, type Writer } from "./support/traces.js";
+import { automergeCopy, generateTrace, otherThan, readTrace, stepsOf, yjsCopy, type Step, type Writer } from "./support/traces.js";
 import { eventually, Scope, startNode } from "./support/world.js";
 
-const trace = process.env.KITH_TRACE ? readTrace(process.env.KITH_TRACE) : generateTrace(14, 1200);
+const trace = process.env.KITH_TRACE ? readTrace(process.env.KITH_TRACE) : generateTrace(1, 2000);
+
+/** Returns what a writer typed between one look at the other's work and the next. */
+function burstsOf(steps: Step[], writer: Writer): { after: number; changes: Uint8Array[] }[] {
+  const bursts = new Map<number, Uint8Array[]>();
+  for (const { after, change } of steps.filter((step) => step.writer === writer)) bursts.set(after, [...(bursts.get(after) ?? []), change]);
+  return [...bursts].map(([after, changes]) => ({ after, changes }));
+}
 
 for (const [library, newCopy] of [[yjs, yjsCopy], [automerge, automergeCopy]] as const) {
   test(`${library.name}: two writers replay a trace through a node, and they and a newcomer end with its text`, async (t) => {
@@ -23,10 +30,10 @@ for (const [library, newCopy] of [[yjs, yjsCopy], [automerge, automergeCopy]] as
     const replay = async (writer: Writer): Promise<void> => {
       const [editor, theirs] = [editors[writer], steps.filter((step) => step.writer === otherThan(writer))];
       editor.binding.on("error", (error) => errors.push(error));
-      for (const { after, change } of steps.filter((step) => step.writer === writer)) {
+      for (const { after, changes } of burstsOf(steps, writer)) {
         const awaited = theirs[after - 1]?.change;
         if (awaited) await eventually(() => editor.has(awaited), true);
-        editor.apply(change);
+        editor.apply(changes);
         await nextTurn();
       }
       await editor.binding.synced();

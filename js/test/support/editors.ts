@@ -12,8 +12,8 @@ export interface Editor {
   /** The text as an editor would have it, which goes by the library's events alone. */
   shown(): string;
   splice(at: number, deleted: number, inserted: string): void;
-  /** Takes in a change of the library's as this editor's own. */
-  apply(change: Uint8Array): void;
+  /** Takes in changes of the library's as this editor's own. */
+  apply(changes: Uint8Array[]): void;
   /** Reports whether all that a change inserts is here. */
   has(change: Uint8Array): boolean;
 }
@@ -26,6 +26,24 @@ export interface Library {
 
 function spliced(text: string, at: number, deleted: number, inserted: string): string {
   return text.slice(0, at) + inserted + text.slice(at + deleted);
+}
+
+export type Patch = [at: number, deleted: number, inserted: string];
+
+export function patchYjs(text: Y.Text, patches: Patch[]): void {
+  text.doc?.transact(() => {
+    for (const [at, deleted, inserted] of patches) {
+      text.delete(at, deleted);
+      text.insert(at, inserted);
+    }
+  });
+}
+
+export function patchAutomerge(doc: A.Doc<Note>, patches: Patch[]): A.Doc<Note> {
+  return A.change(doc, (note) => {
+    if (doc.text === undefined) note.text = "";
+    for (const patch of patches) A.splice(note, ["text"], ...patch);
+  });
 }
 
 export const yjs: Library = {
@@ -46,12 +64,8 @@ export const yjs: Library = {
       binding: await bindYjs(document, ydoc),
       text: () => text.toJSON(),
       shown: () => shown,
-      splice: (at, deleted, inserted) =>
-        ydoc.transact(() => {
-          text.delete(at, deleted);
-          text.insert(at, inserted);
-        }),
-      apply: (change) => Y.applyUpdate(ydoc, change),
+      splice: (...patch) => patchYjs(text, [patch]),
+      apply: (changes) => changes.forEach((change) => Y.applyUpdate(ydoc, change)),
       has: (change) => [...Y.parseUpdateMeta(change).to].every(([client, clock]) => Y.getState(ydoc.store, client) >= clock),
     };
   },
@@ -83,7 +97,7 @@ export const automerge: Library = {
       text: () => handle.doc().text ?? "",
       shown: () => shown,
       splice: (at, deleted, inserted) => handle.change((note) => A.splice(note, ["text"], at, deleted, inserted)),
-      apply: (change) => handle.update((note) => A.applyChanges(note, [change])[0]),
+      apply: (changes) => handle.update((note) => A.applyChanges(note, changes)[0]),
       has: (change) => A.hasHeads(handle.doc(), [A.decodeChange(change).hash]),
     };
   },

@@ -3,9 +3,8 @@ import { readFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 import * as A from "@automerge/automerge";
 import * as Y from "yjs";
-import type { Note } from "./editors.js";
+import { patchAutomerge, patchYjs, type Note, type Patch } from "./editors.js";
 
-export type Patch = [at: number, deleted: number, inserted: string];
 export type Writer = 0 | 1;
 
 /** Positions are in the text that the parents make together. A trace of one writer names neither. */
@@ -21,7 +20,7 @@ export interface Step {
   change: Uint8Array;
 }
 
-/** One writer's copy of a text. */
+/** One writer's copy of a text. Its id is fixed, since a CRDT goes by that to order what two insert at one place. */
 export interface Copy {
   edit(patches: Patch[]): Uint8Array;
   merge(changes: Uint8Array[]): void;
@@ -59,9 +58,9 @@ export function otherThan(writer: Writer): Writer {
 }
 
 /** Makes each transaction on a copy that has just what its writer had seen. */
-export function stepsOf({ txns }: Trace, newCopy: () => Copy): Step[] {
-  const newWriter = () => ({ copy: newCopy(), changes: [] as Uint8Array[], merged: 0 });
-  const writers = [newWriter(), newWriter()] as const;
+export function stepsOf({ txns }: Trace, newCopy: (writer: Writer) => Copy): Step[] {
+  const newWriter = (writer: Writer) => ({ copy: newCopy(writer), changes: [] as Uint8Array[], merged: 0 });
+  const writers = [newWriter(0), newWriter(1)] as const;
   const counts: [number, number][] = [];
   return txns.map(({ agent: writer = 0, parents = [], patches }) => {
     const [own, other] = [writers[writer], writers[otherThan(writer)]];
@@ -74,39 +73,30 @@ export function stepsOf({ txns }: Trace, newCopy: () => Copy): Step[] {
   });
 }
 
-export function yjsCopy(): Copy {
+export function yjsCopy(writer: Writer): Copy {
   const doc = new Y.Doc();
+  doc.clientID = 1 + writer;
   const text = doc.getText("text");
   let last: Uint8Array;
   doc.on("update", (update) => (last = update));
   return {
     edit(patches) {
-      doc.transact(() => {
-        for (const [at, deleted, inserted] of patches) {
-          text.delete(at, deleted);
-          text.insert(at, inserted);
-        }
-      });
+      patchYjs(text, patches);
       return last;
     },
     merge: (changes) => changes.forEach((change) => Y.applyUpdate(doc, change)),
   };
 }
 
-export function automergeCopy(): Copy {
-  let doc = A.init<Note>();
-  let hasText = false;
+export function automergeCopy(writer: Writer): Copy {
+  let doc = A.init<Note>({ actor: `0${1 + writer}` });
   return {
     edit(patches) {
-      doc = A.change(doc, (note) => {
-        if (!hasText) note.text = "";
-        for (const patch of patches) A.splice(note, ["text"], ...patch);
-      });
-      hasText = true;
+      doc = patchAutomerge(doc, patches);
       return A.getLastLocalChange(doc) ?? new Uint8Array();
     },
     merge(changes) {
-      [[doc], hasText] = [A.applyChanges(doc, changes), true];
+      [doc] = A.applyChanges(doc, changes);
     },
   };
 }
