@@ -33,7 +33,10 @@ func Open(t testing.TB, s store.Store, key agent.Signer, options ...kith.Option)
 	t.Helper()
 	r, err := kith.Open(context.Background(), s, key, options...)
 	Must(t, err)
-	t.Cleanup(func() { Must(t, r.Close()) })
+	t.Cleanup(func() {
+		Must(t, r.Close())
+		r = nil // Package testing keeps this function until the run ends, which may be thousands of seeds later.
+	})
 	return &Actor{r, t, t.Context(), &Log{}}
 }
 
