@@ -36,12 +36,18 @@ export function App() {
       .catch(setFailure);
   }, []);
 
-  if (me && !failure) return <Workspace me={me} />;
+  if (me && !failure) return <Workspace me={me} erase={() => startAgain(me)} />;
   return (
     <main class="alone">
       {failure ? <Stopped why={failure} /> : phrase ? <RecoveryPhrase {...phrase} /> : isNew ? <Welcome open={open} /> : <p role="status">Opening…</p>}
     </main>
   );
+}
+
+async function startAgain(me: Kith) {
+  await me.close();
+  await Kith.erase(storage);
+  location.replace(location.pathname);
 }
 
 function Stopped({ why }: { why: unknown }) {

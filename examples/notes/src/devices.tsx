@@ -3,6 +3,7 @@ import { qrCode } from "@kith/kith/qr";
 import { useState } from "preact/hooks";
 import { useAction, useLive } from "./hooks.js";
 import { addressOf } from "./routes.js";
+import { Card } from "./ui/card.js";
 import { Dialog } from "./ui/dialog.js";
 import { LinkBox } from "./ui/link-box.js";
 import { Problem } from "./ui/problem.js";
@@ -41,5 +42,17 @@ export function Devices({ me, close }: { me: Kith; close: () => void }) {
       </section>
       <Problem error={error ?? devices.error} />
     </Dialog>
+  );
+}
+
+/** What a device shows once another has removed it. */
+export function Removed({ erase }: { erase: () => Promise<void> }) {
+  const { run, busy, error } = useAction();
+  return (
+    <Card title="This device has been removed">
+      <p>It gets nothing that is written from now on, but still holds what it had.</p>
+      <button aria-busy={busy} onClick={() => run(erase)}>Erase it and start again</button>
+      <Problem error={error} />
+    </Card>
   );
 }

@@ -10,7 +10,7 @@ import { Avatar } from "./ui/avatar.js";
 import { Problem } from "./ui/problem.js";
 
 export function Note({ me, doc, title, mayManage }: { me: Kith; doc: Document; title: string; mayManage: boolean }) {
-  const editor = useEditor(doc);
+  const editor = useEditor(me, doc);
   const { value: requests = [] } = useLive(me, async () => ((await doc.can("admit")) ? doc.requests() : []));
   const [isSharing, setIsSharing] = useState(false);
 

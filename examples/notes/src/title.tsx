@@ -1,6 +1,8 @@
 import type { Document } from "@kith/kith";
-import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { Problem } from "./ui/problem.js";
+
+const typingPause = 700;
 
 /** The title is no part of the Yjs document: Kith keeps it, so that the list need not open each note. */
 export function Title({ doc, title, readOnly, done }: { doc: Document; title: string; readOnly: boolean; done: () => void }) {
@@ -14,15 +16,20 @@ export function Title({ doc, title, readOnly, done }: { doc: Document; title: st
   }, []);
   useLayoutEffect(() => {
     document.title = title ? `${title} · Notes` : "Notes";
-    if (title === draft?.trim() || document.activeElement !== input.current) setDraft(undefined);
+    if (document.activeElement !== input.current) setDraft(undefined);
     return () => void (document.title = "Notes");
   }, [title]);
 
-  const save = (text: string) => {
+  const save = () => {
     setError(undefined);
-    if (draft === undefined || text === title) setDraft(undefined);
-    else doc.rename(text).catch(setError);
+    if (draft !== undefined && draft.trim() !== title) doc.rename(draft.trim()).catch(setError);
   };
+  useEffect(() => {
+    const timer = setTimeout(save, typingPause);
+    return () => clearTimeout(timer);
+  }, [draft]);
+
+  const onBlur = () => (draft?.trim() === title ? setDraft(undefined) : save());
   const onKeyDown = (event: KeyboardEvent) => {
     if (event.key !== "Enter" || event.isComposing) return;
     event.preventDefault();
@@ -41,7 +48,7 @@ export function Title({ doc, title, readOnly, done }: { doc: Document; title: st
         readOnly={readOnly}
         value={draft ?? title}
         onInput={({ currentTarget }) => setDraft(currentTarget.value)}
-        onBlur={({ currentTarget }) => save(currentTarget.value.trim())}
+        onBlur={onBlur}
         onKeyDown={onKeyDown}
       />
       <Problem error={error} />

@@ -34,7 +34,8 @@ await test("the guide", async (t) => {
       if (mode === "preview") execSync("npx vite build", { cwd, env, stdio: "pipe" });
       const site = await serve(t, ["exec", "--", "vite", mode, "--host", "127.0.0.1", "--port", String(await freePort())], { cwd, env });
       const first = await chromium.visit(site.url);
-      await typeAt(first, "End", "We launch on Friday.");
+      await first.locator(".cm-focused").waitFor();
+      await first.keyboard.insertText("We launch on Friday.");
       const second = await chromium.visit(first.url());
       await allShow("We launch on Friday.", second);
       await typeAt(second, "End", " Agreed.");

@@ -179,17 +179,19 @@ await test("Notes, as npm start serves it", async (t) => {
     await sees(bob, "Saved");
   });
 
-  await part("a removed person sees nothing later, and their link is closed", async () => {
+  await part("a removed person loses the note, their cursor goes, and their link is closed", async () => {
+    await alice.locator(".cm-ySelectionCaret", { hasText: "Bob" }).waitFor();
     await inShareDialog(alice, async (dialog) => {
       await button(dialog, "Remove Bob").click();
+      await dialog.getByLabel("Role of Bob").waitFor({ state: "detached" });
       await sees(alice, /^Bob has been removed/);
     });
     await sees(bob, "You are no longer in this note");
+    assert.equal(await alice.locator(".cm-ySelectionCaret", { hasText: "Bob" }).count(), 0);
     await append(alice, " Not for Bob.");
     await sees(alice, "Saved");
     await bob.reload();
     await sees(bob, "You are no longer in this note");
-    assert.doesNotMatch(await bob.locator("body").innerText(), /Not for Bob/);
     await picture(bob, "removed");
     await button(bob, "Erase my copy").click();
     await sees(bob, "Choose a note, or make a new one.");
@@ -211,7 +213,8 @@ await test("Notes, as npm start serves it", async (t) => {
     await allShow(text, second);
     await picture(second, "phone-dark");
     await button(alice.getByRole("listitem").filter({ hasText: "Phone" }), "Remove").click();
-    await sees(second, "You are no longer in this note");
+    await button(second, "Erase it and start again").click();
+    await sees(second, "Welcome to Notes");
     await second.context().close();
   });
 

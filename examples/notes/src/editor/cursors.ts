@@ -1,4 +1,6 @@
-import type { Author } from "@kith/kith";
+import type { Author, Member } from "@kith/kith";
+import type { YjsProvider } from "@kith/kith/yjs";
+import { removeAwarenessStates } from "y-protocols/awareness";
 import * as Y from "yjs";
 import { colourOf } from "../ui/avatar.js";
 
@@ -12,6 +14,13 @@ export function labelCursor(ydoc: Y.Doc, { cursor }: State, { id, name }: Author
     cursor: isCursor(ydoc, cursor) ? cursor : null,
     user: { name: name || "Somebody", color, colorLight: `color-mix(in srgb, ${color} 22%, transparent)` },
   };
+}
+
+/** The cursor of somebody who has been removed would otherwise stay until it timed out. */
+export function dropCursorsOutside(members: Member[], provider: YjsProvider): void {
+  const hasGone = (author?: Author) => author && !members.some(({ id }) => id === author.id);
+  const clients = [...provider.awareness.getStates().keys()].filter((client) => hasGone(provider.authorOf(client)));
+  removeAwarenessStates(provider.awareness, clients, provider);
 }
 
 function isCursor(ydoc: Y.Doc, cursor: unknown): boolean {

@@ -1,10 +1,12 @@
-import type { Author, Document } from "@kith/kith";
+import type { Author, Document, Kith } from "@kith/kith";
 import type { YjsProvider } from "@kith/kith/yjs";
 import { useEffect, useRef, useState } from "preact/hooks";
+import { useLive } from "../hooks.js";
+import { dropCursorsOutside } from "./cursors.js";
 import { openEditor, type Editor } from "./editor.js";
 
 /** Puts an editor in the element that is given `parent`, and tells the page how it stands. */
-export function useEditor(doc: Document) {
+export function useEditor(me: Kith, doc: Document) {
   const parent = useRef<HTMLDivElement>(null);
   const [editor, setEditor] = useState<Editor>();
   const [readOnly, setReadOnly] = useState(true);
@@ -31,6 +33,11 @@ export function useEditor(doc: Document) {
     opening.then(show, setError);
     return () => void opening.then((opened) => opened.close(), () => undefined);
   }, [doc.id]);
+
+  const { value: members } = useLive(me, () => doc.members());
+  useEffect(() => {
+    if (editor && members) dropCursorsOutside(members, editor.provider);
+  }, [members]);
 
   useEffect(() => {
     const warn = (event: Event) => event.preventDefault();
