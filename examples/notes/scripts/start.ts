@@ -4,7 +4,7 @@ import { parseArgs } from "node:util";
 import { build, preview } from "vite";
 import { startNode } from "./node.js";
 
-// The ports are fixed, since a browser keeps its storage by the page's port, and a person remembers their node's.
+// The ports are fixed, since a browser keeps its storage by the page's port, and links name the node's.
 const { values: flags } = parseArgs({
   options: {
     port: { type: "string", default: "4780" },

@@ -20,16 +20,18 @@ export function Title({ doc, title, readOnly, done }: { doc: Document; title: st
     return () => void (document.title = "Notes");
   }, [title]);
 
+  // Kith takes no empty title, so an empty field changes nothing.
+  const wanted = draft?.trim() || title;
   const save = () => {
     setError(undefined);
-    if (draft !== undefined && draft.trim() !== title) doc.rename(draft.trim()).catch(setError);
+    if (wanted !== title) doc.rename(wanted).catch(setError);
   };
   useEffect(() => {
     const timer = setTimeout(save, typingPause);
     return () => clearTimeout(timer);
   }, [draft]);
 
-  const onBlur = () => (draft?.trim() === title ? setDraft(undefined) : save());
+  const onBlur = () => (wanted === title ? setDraft(undefined) : save());
   const onKeyDown = (event: KeyboardEvent) => {
     if (event.key !== "Enter" || event.isComposing) return;
     event.preventDefault();

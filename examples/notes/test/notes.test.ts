@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import type { Page } from "playwright-core";
-import { allShow, launch, textIn, typeAt, until } from "./support/browser.js";
+import { allShow, desktop, launch, textIn, typeAt, until } from "./support/browser.js";
 import { freePort, serve, temporaryFolder } from "./support/programs.js";
 import { button, inShareDialog, makeLink, picture, sees, signUp, tabTo } from "./support/steps.js";
 
@@ -144,6 +144,8 @@ await test("Notes, as npm start serves it", async (t) => {
     await sees(bob, "Your request was declined");
     await bob.getByRole("link", { name: "Launch plan" }).click();
 
+    await tabTo(button(carol, "Leave note"));
+    await sees(carol, /^Make somebody else a manager first/);
     await tabTo(button(carol, "Delete for everyone"));
     await tabTo(button(carol, "Restore"));
     await allShow("Olives", carol);
@@ -169,7 +171,9 @@ await test("Notes, as npm start serves it", async (t) => {
     await allShow(text, bob);
     await append(bob, " Written on a train.");
     await sees(bob, "Offline, saved on this device");
-    await picture(bob, "offline");
+    await bob.setViewportSize(phone.viewport);
+    await picture(bob, "phone-offline");
+    await bob.setViewportSize(desktop);
 
     await serve(t, start);
     // One that has reconnected by itself has no such button.

@@ -16,8 +16,11 @@ interface Props {
 
 export function ShareDialog({ me, doc, requests, mayManage, close }: Props) {
   const { run, error } = useAction();
-  const leave = () => {
-    if (confirm("Leave this note? You will need a new link to come back.")) run(() => doc.leave());
+  const leave = async () => {
+    // Kith lets anybody leave, even if nobody could then share or delete the note.
+    const hasOtherManager = (await doc.members()).some(({ id, rights }) => id !== me.id && rights === "manage");
+    if (mayManage && !hasOtherManager) throw new Error("Make somebody else a manager first, or delete the note.");
+    if (confirm("Leave this note? You will need a link to come back.")) await doc.leave();
   };
   return (
     <Dialog title="Share" close={close}>
@@ -26,7 +29,7 @@ export function ShareDialog({ me, doc, requests, mayManage, close }: Props) {
       {mayManage ? <Links me={me} doc={doc} /> : <p>Only a manager can invite people.</p>}
       <Problem error={error} />
       <footer>
-        <button class="quiet danger" onClick={leave}>Leave note</button>
+        <button class="quiet danger" onClick={() => run(leave)}>Leave note</button>
         {mayManage && <button class="quiet danger" onClick={() => run(() => doc.delete())}>Delete for everyone</button>}
       </footer>
     </Dialog>

@@ -10,9 +10,11 @@ export function People({ me, doc, mayManage }: { me: Kith; doc: Document; mayMan
   const [outcome, setOutcome] = useState("");
   const { run, busy, error } = useAction();
 
-  const setRole = async ({ id, rights }: Member, role: Role) => {
-    const isPromotion = roles.indexOf(role) > roles.indexOf(rights as Role);
-    await (isPromotion ? doc.add(id, role) : doc.remove(id, { keep: role }));
+  const setRole = async ({ id, name, rights }: Member, role: Role) => {
+    setOutcome("");
+    if (roles.indexOf(role) > roles.indexOf(rights as Role)) return doc.add(id, role);
+    await doc.remove(id, { keep: role });
+    setOutcome(`${name}'s role is now ${roleName(role)}. If the link that they came by gave more, it is closed.`);
   };
   const remove = ({ id, name }: Member) => {
     if (!confirm(`Remove ${name}? They will get nothing that is written from now on, and the link that they came by will close.`)) return;

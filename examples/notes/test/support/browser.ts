@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { chromium, type BrowserContextOptions, type Page } from "playwright-core";
 
 const patience = 45_000;
+export const desktop = { width: 1040, height: 640 };
 
 export interface Chromium {
   /** Opens a page in a new profile, with a storage of its own. */
@@ -21,7 +22,7 @@ export async function launch(t: TestContext): Promise<Chromium> {
   return {
     faults,
     async visit(url, options) {
-      const context = await browser.newContext({ viewport: { width: 1040, height: 640 }, ...options });
+      const context = await browser.newContext({ viewport: desktop, ...options });
       context.setDefaultTimeout(patience);
       context.on("weberror", (error) => faults.push(String(error.error())));
       context.on("console", (message) => /plugin crashed|already imported/.test(message.text()) && faults.push(message.text()));
