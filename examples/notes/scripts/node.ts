@@ -11,9 +11,7 @@ export interface Node {
 
 /** Runs `kith serve` on loopback. The first run makes its home, and later ones keep its key, which is part of its address. */
 export async function startNode(home: string, port: number): Promise<Node> {
-  const checkout = fileURLToPath(new URL("../../..", import.meta.url));
-  const kith = fileURLToPath(new URL(`../build/kith${process.platform === "win32" ? ".exe" : ""}`, import.meta.url));
-  execFileSync("go", ["build", "-o", kith, "./cmd/kith"], { cwd: checkout, stdio: "inherit" });
+  const kith = fileURLToPath(new URL("../build/kith", import.meta.url));
   if (!existsSync(home)) execFileSync(kith, ["--home", home, "init", "node"], { stdio: "pipe" });
 
   const flags = ["--listen", "127.0.0.1:0", "--http", `127.0.0.1:${port}`, "--log-level", "error"];
