@@ -1,4 +1,4 @@
-import type { Kith } from "@kith/kith";
+import { KithError, type Kith } from "@kith/kith";
 import { useEffect, useRef, useState } from "preact/hooks";
 
 /**
@@ -12,7 +12,9 @@ export function useLive<Value>(me: Kith, load: () => Promise<Value>): { value?: 
     const refresh = async () => {
       const turn = ++latest;
       const next = await load().then((value) => ({ value }), (error: unknown) => ({ error }));
-      if (turn === latest) setResult(next);
+      // When another tab takes the engine over, a change follows, and what is shown can stay until then.
+      const wasInterrupted = "error" in next && next.error instanceof KithError && next.error.code === "interrupted";
+      if (turn === latest && !wasInterrupted) setResult(next);
     };
     void refresh();
     return me.on("change", () => void refresh());
