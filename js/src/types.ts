@@ -35,6 +35,24 @@ export interface OpenOptions {
   debug?: boolean;
 }
 
+export interface TeamOptions {
+  title?: string;
+  /** Lets whoever knows its id see who is in it, by adding it to a group of their own. Otherwise it is closed; see `followers`. It cannot be changed. */
+  followable?: boolean;
+}
+
+export interface DocumentOptions extends TeamOptions {
+  /** Seals its keys with X-Wing alone. */
+  postQuantum?: boolean;
+}
+
+/** A team or a document that has added a closed group. */
+export interface Follower {
+  id: Id;
+  /** It is sent the group's history if a manager has `accepted` it, or the grant was made `by-member`. */
+  state: "accepted" | "by-member" | "waiting" | "ended";
+}
+
 export interface Abortable {
   signal?: AbortSignal;
 }
@@ -167,6 +185,8 @@ export interface RemoveOptions {
   keep?: Rights;
   /** Also keeps them from coming back by any link. */
   ban?: boolean;
+  /** Also takes out those whom they let in. */
+  cascade?: boolean;
   /** Entries of theirs to void. Their other work stays. */
   undo?: string[];
 }

@@ -28,7 +28,7 @@ type arguments struct {
 	Timeout, PackFor, Expires float64
 	Grace                     *float64
 
-	Team, PostQuantum, Once, Approve, Ban, Edit, History, Snapshots, Discard, Debug bool
+	Team, Followable, PostQuantum, Once, Approve, Ban, Cascade, Edit, History, Snapshots, Discard, Debug bool
 }
 
 func (a *arguments) terms() client.Terms {
@@ -54,12 +54,18 @@ func (a *arguments) removeOptions() []kith.RemoveOption {
 	if a.Ban {
 		options = append(options, kith.Ban())
 	}
+	if a.Cascade {
+		options = append(options, kith.Cascade())
+	}
 	return options
 }
 
 func (a *arguments) createOptions() (options []kith.CreateOption) {
 	if a.PostQuantum {
 		options = append(options, kith.PostQuantum())
+	}
+	if a.Followable {
+		options = append(options, kith.Followable())
 	}
 	return options
 }

@@ -10,7 +10,8 @@ import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { Kith, type Document, type OpenOptions } from "@kith/kith";
+import { WebSocketServer } from "ws";
+import { Kith, type OpenOptions } from "@kith/kith";
 
 /** This file runs from build/test/support. */
 export const packageFolder = fileURLToPath(new URL("../../..", import.meta.url));
@@ -77,6 +78,17 @@ export async function startNode(scope: Scope, ...flags: string[]): Promise<strin
   return (JSON.parse(String((await lines.next()).value)) as { ws: string }).ws;
 }
 
+/** Starts a server that answers each connection with the next of some messages, and returns an address with a node's key. */
+export async function startImpostor(scope: Scope, node: string, messages: (Buffer | string)[]): Promise<{ address: string; close: () => void }> {
+  const server = new WebSocketServer({ host: "127.0.0.1", port: 0 }).on("connection", (socket) => {
+    socket.on("error", () => undefined).send(messages.pop() ?? "");
+  });
+  await once(server, "listening");
+  const close = (): void => server.close();
+  scope.defer(close);
+  return { address: node.replace(new URL(node).host, `127.0.0.1:${(server.address() as AddressInfo).port}`), close };
+}
+
 /** One device's way to a node. A browser's offline mode would leave its open connections as they are. */
 export class Line {
   address = "";
@@ -101,8 +113,16 @@ export class Line {
   #join(near: Socket, far: Socket): void {
     for (const [from, to] of [[near, far], [far, near]] as const) {
       this.#sockets.add(from);
-      from.on("error", () => to.destroy()).on("close", () => this.#sockets.delete(from)).pipe(to);
+      from.on("error", () => to.destroy()).pipe(to);
+      from.on("close", () => {
+        this.#sockets.delete(from);
+        to.destroySoon();
+      });
     }
+  }
+
+  get connections(): number {
+    return this.#sockets.size / 2;
   }
 
   cut(): void {
@@ -117,25 +137,13 @@ export class Line {
 
 /** Waits until `get` gives what is wanted, and fails with the difference if it does not in time. */
 export async function eventually<Value>(get: () => Value | Promise<Value>, want: Value, seconds = 40): Promise<void> {
-  for (const deadline = Date.now() + seconds * 1000; ; await sleep(20)) {
+  for (const deadline = Date.now() + seconds * 1000; ; ) {
     try {
       assert.deepEqual(await get(), want);
       return;
     } catch (difference) {
       if (Date.now() > deadline) throw difference;
     }
+    await sleep(20);
   }
-}
-
-export const bytesOf = (text: string): Uint8Array => new TextEncoder().encode(text);
-export const textOf = (bytes: Uint8Array): string => new TextDecoder().decode(bytes);
-
-export async function all<Item>(items: AsyncIterable<Item>): Promise<Item[]> {
-  const list = [];
-  for await (const item of items) list.push(item);
-  return list;
-}
-
-export async function textsIn(doc: Document): Promise<string[]> {
-  return (await all(doc.entries())).map(({ bytes }) => textOf(bytes));
 }
