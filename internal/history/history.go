@@ -58,8 +58,9 @@ type Log struct {
 	authorIDs map[agent.ID]int32
 
 	snapshots []*snapshot
-	markers   []int            // deletions, restorations and withdrawals
-	copies    map[Origin][]int // the ops that carry each entry forward
+	markers   []int              // deletions, restorations and withdrawals
+	copies    map[Origin][]int   // the ops that carry each entry forward
+	subjects  map[authop.ID]bool // what the markers name, which may come after them
 	hasEdits  bool
 
 	// What the view was like at the last update.
@@ -118,7 +119,7 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 	}
 	op.endAfter = int32(len(l.after))
 
-	changesMeaning := len(l.snapshots) > 0 && op.Rank < l.highestSnapshotRank()
+	changesMeaning := len(l.snapshots) > 0 && op.Rank < l.highestSnapshotRank() || l.subjects[v.IDAt(index)]
 	switch op.Role {
 	case role.Snapshot:
 		op.Rank = max(op.Rank, claimedRank(context))
@@ -134,7 +135,10 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 			op.Role = role.Unknown
 		}
 	case role.Delete, role.Restore, role.Withdraw:
-		l.markers, changesMeaning = append(l.markers, place), true
+		if l.subjects == nil {
+			l.subjects = map[authop.ID]bool{}
+		}
+		l.markers, l.subjects[Subject(context)], changesMeaning = append(l.markers, place), true, true
 	}
 	if l.Ops = append(l.Ops, op); changesMeaning {
 		l.shape++

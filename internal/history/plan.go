@@ -36,7 +36,13 @@ type Plan struct {
 // A basis is the snapshots and markers that are in force.
 type basis struct {
 	snapshots, markers []int
-	takenBack          map[authop.ID]bool
+	// byManager holds those of them that have a manager's word, which a demotion can take from an op that stands.
+	byManager []int
+	takenBack map[authop.ID]bool
+}
+
+func (b basis) equal(other basis) bool {
+	return slices.Equal(b.snapshots, other.snapshots) && slices.Equal(b.markers, other.markers) && slices.Equal(b.byManager, other.byManager)
 }
 
 // Doubts are what one replica knows about snapshots, beyond what the ops say.
@@ -51,7 +57,7 @@ type Doubts struct {
 // long as new ops have done no more than add entries at the end.
 func (l *Log) Plan(v *graph.View, doubts Doubts) *Plan {
 	now := l.basis(v, doubts)
-	if p := l.plan; p != nil && p.shape == l.shape && slices.Equal(p.basis.snapshots, now.snapshots) && slices.Equal(p.basis.markers, now.markers) {
+	if p := l.plan; p != nil && p.shape == l.shape && p.basis.equal(now) {
 		if p.updateSupport(v) {
 			changed := *p // Followers look at everything again when they are given another plan.
 			l.plan = &changed
@@ -89,6 +95,11 @@ func (l *Log) basis(v *graph.View, doubts Doubts) (b basis) {
 			b.snapshots = append(b.snapshots, s.place)
 		}
 	}
+	for _, place := range slices.Concat(b.snapshots, b.markers) {
+		if v.StandsWith(l.Ops[place].Index, capability.Manager) {
+			b.byManager = append(b.byManager, place)
+		}
+	}
 	return b
 }
 
@@ -110,7 +121,8 @@ func (p *Plan) readMarkers(v *graph.View) {
 			}
 		}
 		for _, target := range targets {
-			if l.Ops[target].Role.IsEntry() && MayWithdraw(v, v.OpAt(l.Ops[place].Index), v.OpAt(l.Ops[target].Index)) {
+			// Of several withdrawals, one that lets the entry be erased counts, whichever came first.
+			if _, goes := p.goesByItself(v, target); !goes && l.Ops[target].Role.IsEntry() && MayWithdraw(v, v.OpAt(l.Ops[place].Index), v.OpAt(l.Ops[target].Index)) {
 				p.withdrawn[l.OriginOf(v, target)] = place
 			}
 		}

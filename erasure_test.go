@@ -1,0 +1,62 @@
+package kith_test
+
+import (
+	"testing"
+
+	"github.com/kith/kith"
+	"github.com/kith/kith/authop"
+	"github.com/kith/kith/internal/history"
+	"github.com/kith/kith/internal/test/rig"
+)
+
+// These tests are about whose word can hide or erase an entry.
+
+// mark signs a write with any context and predecessors, as its author's replica would not.
+func mark(a *rig.Actor, doc kith.ID, context history.Context, after ...kith.OpID) *authop.Signed {
+	op := a.Drafted(authop.Op{Action: authop.Write, Group: doc, Context: context}).Op
+	op.After = after
+	return a.Sign(op)
+}
+
+// promote makes a manager of a writer.
+func promote(by, writer *rig.Actor, doc kith.ID) {
+	by.Grant(doc, writer.Device(), kith.Manager)
+	writer.Learn(by)
+}
+
+func signed(a *rig.Actor, id kith.OpID) *authop.Signed { return rig.Sure(a.Ops(a.Ctx, id))[0] }
+
+func TestAWithdrawalHoldsOrNotWhateverTheOrderOfArrival(t *testing.T) {
+	t.Run("before its entry", func(t *testing.T) {
+		ann, bob, doc := shared(t)
+		regret := bob.Say(doc, "regret")
+		ann.Receive(signed(bob, rig.Sure(bob.Withdraw(bob.Ctx, regret))))
+		wantStory(ann, doc, "a1 b1")
+		ann.Receive(signed(bob, regret))
+		wantStory(ann, doc, "a1 b1")
+	})
+	t.Run("before a demotion that had not seen it", func(t *testing.T) {
+		ann, bob, doc := shared(t)
+		cat := newcomer(ann, doc, kith.Reader)
+		entry := ann.Say(doc, "a2")
+		promote(ann, bob, doc)
+		rig.Sure(bob.Withdraw(bob.Ctx, entry))
+		cat.Learn(bob)
+		wantStory(cat, doc, "a1 b1")
+		ann.Expel(doc, bob.Device(), kith.Keep(kith.Writer))
+		cat.Learn(ann)
+		wantStory(cat, doc, "a1 b1 a2")
+	})
+	t.Run("before its author's own", func(t *testing.T) {
+		ann, bob, doc := shared(t)
+		spam := bob.Say(doc, "spam")
+		ann.Learn(bob)
+		rig.Sure(ann.Withdraw(ann.Ctx, spam))
+		rig.Sure(bob.Withdraw(bob.Ctx, spam))
+		ann.Learn(bob)
+		bob.Learn(ann)
+		if first, second := prune(ann), prune(bob); first.Ops != 1 || second.Ops != 1 {
+			t.Errorf("with the same ops, one erased %d and the other %d", first.Ops, second.Ops)
+		}
+	})
+}
