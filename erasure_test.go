@@ -6,6 +6,7 @@ import (
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/internal/history"
+	"github.com/kith/kith/internal/role"
 	"github.com/kith/kith/internal/test/rig"
 )
 
@@ -59,4 +60,35 @@ func TestAWithdrawalHoldsOrNotWhateverTheOrderOfArrival(t *testing.T) {
 			t.Errorf("with the same ops, one erased %d and the other %d", first.Ops, second.Ops)
 		}
 	})
+}
+
+func TestARemovalKeepsWorkThoughItsNewestEntryIsErased(t *testing.T) {
+	ann, bob, doc := shared(t)
+	spam := bob.Say(doc, "spam")
+	ann.Learn(bob)
+	rig.Sure(ann.Withdraw(ann.Ctx, spam))
+	node := newcomer(ann, doc, kith.Puller)
+	if prune(node); node.Has(spam) {
+		t.Fatal("the entry was not erased")
+	}
+	ann.Expel(doc, bob.Device())
+	cat := rig.New(t)
+	ann.Grant(doc, cat.Device(), kith.Reader)
+	node.Learn(ann)
+	cat.Learn(node)
+	wantStory(cat, doc, "a1 b1")
+}
+
+func TestARemovalKeepsAMarkerThoughWhatFollowsItIsErased(t *testing.T) {
+	ann, bob, doc := shared(t)
+	rig.Sure(ann.Delete(ann.Ctx, doc))
+	promote(ann, bob, doc)
+	restoration := rig.Sure(bob.Restore(bob.Ctx, doc))
+	bob.Receive(mark(bob, doc, role.Part.Context(), restoration)) // The first release writes after every tip.
+	ann.Learn(bob)
+	snapshot(ann, doc, "state")
+	node := newcomer(ann, doc, kith.Puller)
+	ann.Expel(doc, bob.Device())
+	ann.Hand(node, kith.FromSnapshots())
+	node.WantStanding(true, restoration)
 }

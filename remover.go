@@ -67,7 +67,7 @@ func (m *remover) cut(op authop.Op, options graph.RemovalOptions, cascade bool) 
 		subject = grant.Subject
 	}
 	absent, leftOut := m.r.coveredLocks(m.view(), op.Group, subject)
-	absent = append(absent, m.r.forgottenLocks(op.Group)...)
+	absent = slices.Concat(absent, m.r.forgottenLocks(op.Group), m.r.lastingLocks(m.view(), draft.Ops[0].Locks))
 	for _, part := range slices.Backward(draft.Ops) {
 		m.dropped = append(m.dropped, part.Drop...)
 		if !draft.Partial {

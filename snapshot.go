@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
@@ -172,6 +173,30 @@ func (r *Replica) coveredLocks(view *graph.View, group, subject ID) (locks []aut
 		})
 	}
 	return locks, drop
+}
+
+// lastingLocks returns locks for the ops behind those of a removal that other replicas may
+// have erased, such as a withdrawn entry. A lock keeps nothing where its op is missing.
+func (r *Replica) lastingLocks(view *graph.View, locks []authop.Lock) (lasting []authop.Lock) {
+	marked := map[ID]bool{}
+	for _, doc := range view.Marked() {
+		marked[doc] = true
+	}
+	for _, lock := range locks {
+		if !marked[lock.Group] {
+			continue
+		}
+		_ = r.withPlan(view, lock.Group, nil, func(_ *history.Log, plan *history.Plan) error { // A marked group is a document.
+			heads := slices.DeleteFunc(slices.Clone(plan.Predecessors(view, lock.Heads)), func(id OpID) bool {
+				return !slices.ContainsFunc(lock.Heads, func(head OpID) bool { return view.InPast(id, head) })
+			})
+			if len(heads) > 0 {
+				lasting = append(lasting, authop.Lock{Group: lock.Group, Heads: heads})
+			}
+			return nil
+		})
+	}
+	return lasting
 }
 
 func notHeld(view *graph.View, ids []OpID) (lacking []OpID) {

@@ -66,6 +66,10 @@ func (g *Graph) noteRole(write *node) {
 	}
 }
 
+func (v *View) isMarker(r opRef) bool {
+	return v.node(r).action == authop.Write && role.Of(v.detail(v.node(r)).context).IsMarker()
+}
+
 // StandsWith reports whether the op at an index stands, and would if it needed
 // these rights with no caveat but on time. A write needs only write, so this is
 // how to tell that one has a manager's word behind it.

@@ -194,7 +194,7 @@ func (d *removalDrafter) fillLocks(distrust []authop.ID, room int) (partial bool
 	for _, l := range slices.SortedFunc(maps.Keys(d.locked), func(a, b *log) int { return cmp.Compare(a.ops[0], b.ops[0]) }) {
 		newest := d.newest(d.locked[l])
 		for _, r := range d.locked[l] {
-			if d.keepsSomeoneOut(r) && !slices.Contains(newest, r) {
+			if (d.keepsSomeoneOut(r) || d.isMarker(r)) && !slices.Contains(newest, r) {
 				alsoNamed = append(alsoNamed, r)
 			}
 		}

@@ -58,5 +58,8 @@ func (r Role) Context() map[string]capability.Value {
 // IsEntry reports whether the write is one that an app made, or a copy of one.
 func (r Role) IsEntry() bool { return r == Entry || r == Carried }
 
+// IsMarker reports whether the write is a deletion, or takes something back.
+func (r Role) IsMarker() bool { return r == Delete || r == Restore || r == Withdraw }
+
 // Abridges reports whether replicas may lack part of a content log that has such a write.
 func (r Role) Abridges() bool { return r == Snapshot || r == Delete }
