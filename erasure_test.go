@@ -92,3 +92,24 @@ func TestARemovalKeepsAMarkerThoughWhatFollowsItIsErased(t *testing.T) {
 	ann.Hand(node, kith.FromSnapshots())
 	node.WantStanding(true, restoration)
 }
+
+// demotedInTeam returns a team with some rights on a document, and an entry that Cat wrote
+// through it. Bob managed the team and may now only write, but has not heard.
+func demotedInTeam(t *testing.T, rights kith.Rights) (ann, bob *rig.Actor, team, doc kith.ID, entry kith.OpID) {
+	ann, bob = rig.New(t), rig.New(t)
+	team, doc = ann.Make(), ann.Make(kith.Document())
+	ann.Grant(doc, team, rights)
+	cat := newcomer(ann, team, kith.Writer)
+	entry = cat.Say(doc, "c1")
+	ann.Learn(cat)
+	promote(ann, bob, team)
+	ann.Expel(team, bob.Device(), kith.Keep(kith.Writer))
+	return ann, bob, team, doc, entry
+}
+
+func TestADemotedManagerCannotWithdrawForItsTeam(t *testing.T) {
+	ann, bob, _, doc, entry := demotedInTeam(t, kith.Writer)
+	rig.Sure(bob.Withdraw(bob.Ctx, entry))
+	ann.Learn(bob)
+	wantStory(ann, doc, "c1")
+}

@@ -112,6 +112,25 @@ func (v *View) survivesWith(op opRef, need capability.Rights) bool {
 	return true
 }
 
+// ByLocalManager reports whether the op at an index rests on a grant of manage in the last
+// group of its route, and is kept by every demotion of that grant.
+func (v *View) ByLocalManager(index int) bool {
+	r := opRef(index + 1)
+	route := v.path(v.node(r)).route
+	if len(route) == 0 {
+		return false
+	}
+	last := route[len(route)-1]
+	for _, grant := range append(slices.Clip(v.behindDelegate(last)), last) {
+		for cut := range v.standingCuts(grant) {
+			if v.node(cut).rights.Covers(v.node(r).need) && !v.keeps(cut, r) {
+				return false
+			}
+		}
+	}
+	return v.node(last).rights == capability.Manager
+}
+
 // DraftWith is [View.Draft] for a write that is to pass [View.StandsWith].
 func (v *View) DraftWith(op authop.Op, need capability.Rights) (authop.Op, error) {
 	g := v.findGroup(op.Group)

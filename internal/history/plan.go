@@ -36,13 +36,15 @@ type Plan struct {
 // A basis is the snapshots and markers that are in force.
 type basis struct {
 	snapshots, markers []int
-	// byManager holds those of them that have a manager's word, which a demotion can take from an op that stands.
-	byManager []int
-	takenBack map[authop.ID]bool
+	// These hold those of them by a manager of the document, and by one of the author's own
+	// group. A demotion can change that for an op that goes on standing.
+	byManager, byLocalManager []int
+	takenBack                 map[authop.ID]bool
 }
 
 func (b basis) equal(other basis) bool {
-	return slices.Equal(b.snapshots, other.snapshots) && slices.Equal(b.markers, other.markers) && slices.Equal(b.byManager, other.byManager)
+	return slices.Equal(b.snapshots, other.snapshots) && slices.Equal(b.markers, other.markers) &&
+		slices.Equal(b.byManager, other.byManager) && slices.Equal(b.byLocalManager, other.byLocalManager)
 }
 
 // Doubts are what one replica knows about snapshots, beyond what the ops say.
@@ -98,6 +100,8 @@ func (l *Log) basis(v *graph.View, doubts Doubts) (b basis) {
 	for _, place := range slices.Concat(b.snapshots, b.markers) {
 		if v.StandsWith(l.Ops[place].Index, capability.Manager) {
 			b.byManager = append(b.byManager, place)
+		} else if v.ByLocalManager(l.Ops[place].Index) {
+			b.byLocalManager = append(b.byLocalManager, place)
 		}
 	}
 	return b
@@ -135,12 +139,12 @@ func MayWithdraw(v *graph.View, marker, entry graph.OpInfo) bool {
 	if marker.Author == entry.Author || v.StandsWith(marker.Index, capability.Manager) {
 		return true
 	}
-	if len(marker.Route) == 0 || len(entry.Route) == 0 {
+	if !v.ByLocalManager(marker.Index) || len(entry.Route) == 0 {
 		return false
 	}
 	own, _ := v.Op(marker.Route[len(marker.Route)-1])
 	theirs, _ := v.Op(entry.Route[len(entry.Route)-1])
-	return own.Group == theirs.Group && own.Group != entry.Group && own.Rights == capability.Manager
+	return own.Group == theirs.Group && own.Group != entry.Group
 }
 
 // OriginOf returns the same for an entry and all its copies.
