@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/history"
 	"github.com/kith/kith/internal/role"
 )
@@ -101,4 +102,10 @@ func (r *Replica) Withdraw(ctx context.Context, entry OpID) (OpID, error) {
 		}
 		return id, nil
 	})
+}
+
+// withdrawsOwnWork reports whether an op is a withdrawal that holds without a manager's word.
+func withdrawsOwnWork(view *graph.View, marker graph.OpInfo) bool {
+	entry, held := view.Op(history.Subject(marker.Context))
+	return held && role.Of(marker.Context) == role.Withdraw && history.MayWithdraw(view, marker, entry)
 }

@@ -113,3 +113,23 @@ func TestADemotedManagerCannotWithdrawForItsTeam(t *testing.T) {
 	ann.Learn(bob)
 	wantStory(ann, doc, "c1")
 }
+
+func TestRemovingATeamGivesNoForceToItsDemotedManager(t *testing.T) {
+	for name, say := range map[string]func(*rig.Actor, kith.ID, kith.OpID){
+		"deletion":   func(bob *rig.Actor, doc kith.ID, _ kith.OpID) { rig.Sure(bob.Delete(bob.Ctx, doc)) },
+		"withdrawal": func(bob *rig.Actor, _ kith.ID, entry kith.OpID) { rig.Sure(bob.Withdraw(bob.Ctx, entry)) },
+		"snapshot":   func(bob *rig.Actor, doc kith.ID, _ kith.OpID) { snapshot(bob, doc, "nothing") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			ann, bob, team, doc, entry := demotedInTeam(t, kith.Manager)
+			rig.Sure(bob.Withdraw(bob.Ctx, bob.Say(doc, "regret")))
+			say(bob, doc, entry)
+			ann.Learn(bob)
+			ann.Expel(doc, team)
+			wantStory(ann, doc, "c1")
+			if prune(ann); !ann.Has(entry) {
+				t.Error("the entry was erased")
+			}
+		})
+	}
+}

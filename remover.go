@@ -53,6 +53,7 @@ func (m *remover) run(op authop.Op, since graph.Mark) (err error) {
 
 // cut signs one removal and queues what follows from it.
 func (m *remover) cut(op authop.Op, options graph.RemovalOptions, cascade bool) (id OpID, err error) {
+	options.IsHarmless = func(marker graph.OpInfo) bool { return withdrawsOwnWork(m.view(), marker) }
 	draft, err := m.view().DraftRemoval(m.stamp(op), options)
 	for err == nil && draft.Merge != nil {
 		if _, err = m.Submit(*draft.Merge); err == nil {

@@ -78,7 +78,7 @@ func (v *View) StandsWith(index int, need capability.Rights) bool {
 	if v.node(r).status != stands || !v.conveysFreely(v.path(v.node(r)), need) {
 		return false
 	}
-	return v.survivesWith(r, need) || slices.ContainsFunc(v.vouches[r], func(vouch opRef) bool {
+	return v.survivesWith(r, v.path(v.node(r)).grants, need) || slices.ContainsFunc(v.vouches[r], func(vouch opRef) bool {
 		return v.StandsWith(int(vouch)-1, need)
 	})
 }
@@ -89,9 +89,9 @@ func (v *View) conveysFreely(p *path, need capability.Rights) bool {
 	}))
 }
 
-// survivesWith is the walk of section 5, with another need than the op's own.
-func (v *View) survivesWith(op opRef, need capability.Rights) bool {
-	for _, grant := range v.path(v.node(op)).grants {
+// survivesWith is the walk of section 5 over the first grants of an op's path, with another need than its own.
+func (v *View) survivesWith(op opRef, grants []opRef, need capability.Rights) bool {
+	for _, grant := range grants {
 		if v.node(grant).status == void {
 			return false
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/capability"
+	"github.com/kith/kith/internal/role"
 )
 
 // RemovalOptions are the choices that only a user can make.
@@ -21,6 +22,9 @@ type RemovalOptions struct {
 	Distrust []authop.ID
 	// Room, if not zero, lowers the number of ids that one op's locks and its drop may each list.
 	Room int
+	// IsHarmless is asked about each marker or snapshot to which the removal would give a
+	// force that it lacks now. Unless it says yes, the op is dropped.
+	IsHarmless func(OpInfo) bool
 }
 
 // A RemovalDraft is the ops that carry out one removal, and what should follow them.
@@ -73,7 +77,7 @@ func (v *View) DraftRemoval(op authop.Op, options RemovalOptions) (draft Removal
 	d.preds = v.frontier(d.own, required)
 	d.op.After = v.opIDs(d.preds)
 	draft.Partial = d.fillLocks(options.Distrust, min(lockRoom, cmp.Or(options.Room, lockRoom)))
-	if err := d.fillDrop(options.Undo); err != nil {
+	if err := d.fillDrop(options); err != nil {
 		return draft, err
 	}
 
@@ -255,8 +259,8 @@ func (d *removalDrafter) carryLocks(distrust []authop.ID) map[agent.ID]map[autho
 	return unknown
 }
 
-func (d *removalDrafter) fillDrop(undo []authop.ID) error {
-	undone, err := d.findAll(undo)
+func (d *removalDrafter) fillDrop(options RemovalOptions) error {
+	undone, err := d.findAll(options.Undo)
 	if err != nil {
 		return err
 	}
@@ -275,6 +279,9 @@ func (d *removalDrafter) fillDrop(undo []authop.ID) error {
 		if n.status == void && d.behind(r, keeping) && !d.awaitsLockHead(r) {
 			d.drop[r] = true
 		}
+		if d.wouldGainForce(r) && (options.IsHarmless == nil || !options.IsHarmless(d.info(r))) {
+			d.drop[r] = true
+		}
 	}
 	for _, r := range slices.Collect(maps.Keys(d.drop)) {
 		for _, vouch := range d.vouches[r] {
@@ -284,6 +291,22 @@ func (d *removalDrafter) fillDrop(undo []authop.ID) error {
 		}
 	}
 	return nil
+}
+
+// wouldGainForce reports whether keeping a marker or a snapshot would make it pass
+// [View.StandsWith]. Say that Bob is demoted inside a team that manages a document, and
+// then signs its deletion. That stands, as any write of his does, and means nothing. But
+// if the team's removal kept it, his demotion would no longer be looked at.
+func (d *removalDrafter) wouldGainForce(r opRef) bool {
+	n := d.node(r)
+	if n.status != stands || n.action != authop.Write || !d.isMarker(r) && role.Of(d.detail(n).context) != role.Snapshot {
+		return false
+	}
+	p := d.path(n)
+	upToHit := p.grants[:1+slices.IndexFunc(p.grants, func(grant opRef) bool { return slices.Contains(d.used, grant) })]
+	return slices.ContainsFunc([]capability.Rights{capability.Writer, capability.Manager}, func(need capability.Rights) bool {
+		return !d.op.Keep.Covers(need) && d.conveysFreely(p, need) && !d.StandsWith(int(r)-1, need) && d.survivesWith(r, upToHit, need)
+	})
 }
 
 // awaitsLockHead reports whether a void op may only seem so, because the removal
