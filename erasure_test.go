@@ -2,6 +2,7 @@ package kith_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
@@ -130,6 +131,52 @@ func TestRemovingATeamGivesNoForceToItsDemotedManager(t *testing.T) {
 			if prune(ann); !ann.Has(entry) {
 				t.Error("the entry was erased")
 			}
+		})
+	}
+}
+
+func TestGraceCountsFromWhenAWordCameIntoForce(t *testing.T) {
+	now := time.Now()
+	wantFullGrace := func(t *testing.T, ann *rig.Actor, change func()) {
+		node := rig.New(t, kith.WithClock(func() time.Time { return now }))
+		node.Learn(ann)
+		now = now.Add(kith.DefaultGrace)
+		change()
+		node.Learn(ann)
+		if pruned := rig.Sure(node.Prune(node.Ctx)); pruned.Ops > 0 {
+			t.Errorf("erased with no time to take it back: %+v", pruned)
+		}
+		now = now.Add(kith.DefaultGrace)
+		if rig.Sure(node.Prune(node.Ctx)).Ops == 0 {
+			t.Error("nothing was erased after the grace period")
+		}
+	}
+	t.Run("a void deletion comes to stand", func(t *testing.T) {
+		ann, bob, doc := shared(t)
+		promote(ann, bob, doc)
+		cat := newcomer(ann, doc, kith.Manager)
+		cat.Expel(doc, bob.Device())
+		rig.Sure(bob.Delete(bob.Ctx, doc))
+		ann.LearnAtOnce(cat, bob)
+		wantStory(ann, doc, "a1 b1")
+		wantFullGrace(t, ann, func() {
+			bob.Learn(cat)
+			bob.Expel(doc, cat.Device(), kith.Contest())
+			ann.Learn(bob)
+		})
+	})
+	for name, keep := range map[string]kith.Rights{"a restoration turns void": kith.None, "a restoration's author was demoted": kith.Writer} {
+		t.Run(name, func(t *testing.T) {
+			ann, bob, doc := shared(t)
+			promote(ann, bob, doc)
+			cat := newcomer(ann, doc, kith.Manager)
+			rig.Sure(ann.Delete(ann.Ctx, doc))
+			bob.Learn(ann)
+			rig.Sure(bob.Restore(bob.Ctx, doc))
+			wantFullGrace(t, bob, func() {
+				cat.Expel(doc, bob.Device(), kith.Keep(keep))
+				bob.Learn(cat)
+			})
 		})
 	}
 }

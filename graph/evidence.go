@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
 )
 
 // This file finds the evidence for an op's standing: the few ops that make it
@@ -193,4 +194,39 @@ func (v *View) MayHaveFlipped(length int) func(authop.ID) bool {
 		r := v.find(id)
 		return r != 0 && int(flippedBy(r)) > length
 	}
+}
+
+// SettledAt returns the index of the last op to arrive that may have decided whether the
+// op at an index has a manager's word; see [View.StandsWith]. That is the op itself if
+// nothing has. Void ops count only in a knot, or a former member could move it for ever.
+func (v *View) SettledAt(index int) int {
+	first := opRef(index + 1)
+	if !v.conveysFreely(v.path(v.node(first)), capability.Manager) {
+		return index
+	}
+	last, seen, cutsSeen := first, map[opRef]bool{}, map[opRef]bool{}
+	for queue := []opRef{first}; len(queue) > 0; queue = queue[1:] {
+		op := queue[0]
+		if seen[op] {
+			continue
+		}
+		if _, inKnot := v.duels[op]; inKnot || v.node(op).status == stands {
+			last = max(last, op)
+		}
+		seen[op], queue = true, append(queue, v.vouches[op]...)
+		for _, grant := range v.path(v.node(op)).grants {
+			if queue = append(queue, grant); !cutsSeen[grant] {
+				cutsSeen[grant], queue = true, slices.AppendSeq(queue, v.hitting(grant))
+			}
+			ends := v.node(grant).status == void
+			for cut := range v.standingCuts(grant) {
+				last = max(last, v.lockHeadOver(cut, op))
+				ends = ends || v.node(cut).rights == capability.None || op == first && !v.keeps(cut, op)
+			}
+			if ends {
+				break
+			}
+		}
+	}
+	return int(last) - 1
 }

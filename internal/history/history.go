@@ -58,9 +58,9 @@ type Log struct {
 	authorIDs map[agent.ID]int32
 
 	snapshots []*snapshot
-	markers   []int              // deletions, restorations and withdrawals
-	copies    map[Origin][]int   // the ops that carry each entry forward
-	subjects  map[authop.ID]bool // what the markers name, which may come after them
+	markers   []int               // deletions, restorations and withdrawals
+	copies    map[Origin][]int    // the ops that carry each entry forward
+	subjects  map[authop.ID][]int // the markers by what they name, which may come after them
 	hasEdits  bool
 
 	// What the view was like at the last update.
@@ -119,7 +119,7 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 	}
 	op.endAfter = int32(len(l.after))
 
-	changesMeaning := len(l.snapshots) > 0 && op.Rank < l.highestSnapshotRank() || l.subjects[v.IDAt(index)]
+	changesMeaning := len(l.snapshots) > 0 && op.Rank < l.highestSnapshotRank() || l.subjects[v.IDAt(index)] != nil
 	switch op.Role {
 	case role.Snapshot:
 		op.Rank = max(op.Rank, claimedRank(context))
@@ -136,9 +136,10 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 		}
 	case role.Delete, role.Restore, role.Withdraw:
 		if l.subjects == nil {
-			l.subjects = map[authop.ID]bool{}
+			l.subjects = map[authop.ID][]int{}
 		}
-		l.markers, l.subjects[Subject(context)], changesMeaning = append(l.markers, place), true, true
+		subject := Subject(context)
+		l.markers, l.subjects[subject], changesMeaning = append(l.markers, place), append(l.subjects[subject], place), true
 	}
 	if l.Ops = append(l.Ops, op); changesMeaning {
 		l.shape++

@@ -82,9 +82,10 @@ type Erasure struct {
 	InTheWay []agent.ID
 }
 
-// Erasure returns what may be erased. isDue says whether the grace period of the op at an index is over.
-func (p *Plan) Erasure(v *graph.View, isDue func(index int) bool) (e Erasure, found bool) {
+// Erasure returns what may be erased. isOld says whether the op at an index has been here for the grace period.
+func (p *Plan) Erasure(v *graph.View, isOld func(index int) bool) (e Erasure, found bool) {
 	l := p.log
+	isDue := func(word int) bool { return isOld(word) && isOld(l.inForceSince(v, word)) }
 	for _, place := range p.Deletions {
 		if isDue(l.Ops[place].Index) {
 			e = l.Everything()
@@ -112,6 +113,18 @@ func (p *Plan) Erasure(v *graph.View, isDue func(index int) bool) (e Erasure, fo
 		p.spare(v, base, doomed, &e)
 	}
 	return e, found
+}
+
+// inForceSince returns the index of the op with which a manager's word last came into
+// force. A word may lie void or taken back for a year, and nobody can answer it until then.
+func (l *Log) inForceSince(v *graph.View, word int) int {
+	since := v.SettledAt(word)
+	for _, place := range l.subjects[v.IDAt(word)] {
+		if marker := l.Ops[place]; marker.Role == role.Restore && v.SettledAt(marker.Index) > marker.Index {
+			since = max(since, v.SettledAt(marker.Index))
+		}
+	}
+	return since
 }
 
 // doomParts adds the pieces of a large entry.
