@@ -180,3 +180,23 @@ func TestGraceCountsFromWhenAWordCameIntoForce(t *testing.T) {
 		})
 	}
 }
+
+func TestHistoryComesBackOnceItsSnapshotIsTakenBack(t *testing.T) {
+	ann, _, doc := shared(t)
+	state := snapshot(ann, doc, "wrong")
+	node := rig.New(t)
+	node.Learn(ann)
+	prune(node)
+	rig.Sure(ann.RejectSnapshot(ann.Ctx, state))
+	cat := rig.New(t)
+	ann.Grant(doc, cat.Device(), kith.Reader)
+	node.Learn(ann, ann) // The first bundle has the history before the word that it is wanted.
+	if pruned := prune(node); pruned.Ops > 0 {
+		t.Errorf("erased again: %+v", pruned)
+	}
+	node.Hand(cat, kith.FromSnapshots())
+	wantStory(cat, doc, "a1 b1", kith.FromSnapshot())
+	if info := rig.Sure(node.Document(node.Ctx, doc)); !info.Snapshot.IsZero() {
+		t.Error("the node still goes by the snapshot")
+	}
+}

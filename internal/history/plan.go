@@ -39,11 +39,13 @@ type basis struct {
 	// These hold those of them by a manager of the document, and by one of the author's own
 	// group. A demotion can change that for an op that goes on standing.
 	byManager, byLocalManager []int
-	takenBack                 map[authop.ID]bool
+	// leftOver is the snapshot that is there only as [Doubts.ErasedFor], or zero.
+	leftOver  authop.ID
+	takenBack map[authop.ID]bool
 }
 
 func (b basis) equal(other basis) bool {
-	return slices.Equal(b.snapshots, other.snapshots) && slices.Equal(b.markers, other.markers) &&
+	return slices.Equal(b.snapshots, other.snapshots) && slices.Equal(b.markers, other.markers) && b.leftOver == other.leftOver &&
 		slices.Equal(b.byManager, other.byManager) && slices.Equal(b.byLocalManager, other.byLocalManager)
 }
 
@@ -51,7 +53,8 @@ func (b basis) equal(other basis) bool {
 type Doubts struct {
 	// Unreadable holds those that it cannot decrypt.
 	Unreadable map[authop.ID]bool
-	// ErasedFor is the one whose history it has erased. It must go on using that one even if it turns void.
+	// ErasedFor is the one whose history it has erased. If that one is taken back or
+	// turns void, it must go on using it until the history is here again.
 	ErasedFor authop.ID
 }
 
@@ -93,8 +96,10 @@ func (l *Log) basis(v *graph.View, doubts Doubts) (b basis) {
 		index := l.Ops[s.place].Index
 		id := v.IDAt(index)
 		// Only someone who may read and write everything can speak for it all.
-		if (id == doubts.ErasedFor || v.StandsWith(index, capability.Writer) && !takenBack[id]) && !doubts.Unreadable[id] {
-			b.snapshots = append(b.snapshots, s.place)
+		if inForce := v.StandsWith(index, capability.Writer) && !takenBack[id]; (inForce || id == doubts.ErasedFor) && !doubts.Unreadable[id] {
+			if b.snapshots = append(b.snapshots, s.place); !inForce {
+				b.leftOver = id
+			}
 		}
 	}
 	for _, place := range slices.Concat(b.snapshots, b.markers) {
@@ -163,7 +168,7 @@ func (p *Plan) chooseStarts(v *graph.View) {
 	l := p.log
 	for _, s := range l.snapshotsByRank(v) {
 		list, wellFormed := l.listOf(v, s)
-		if _, inForce := slices.BinarySearch(p.basis.snapshots, s.place); !inForce || !wellFormed {
+		if _, inForce := slices.BinarySearch(p.basis.snapshots, s.place); !inForce || !wellFormed || p.isLeftOver(v, s.place) && l.cover(v, s).whole {
 			continue
 		}
 		if p.usable[s.place] = true; p.Covers(s.place) || len(p.erasable) == maxCandidates {
@@ -177,6 +182,10 @@ func (p *Plan) chooseStarts(v *graph.View) {
 			p.starts = append(p.starts, p.erasable[len(p.erasable)-1])
 		}
 	}
+}
+
+func (p *Plan) isLeftOver(v *graph.View, place int) bool {
+	return p.basis.leftOver == v.IDAt(p.log.Ops[place].Index)
 }
 
 func (p *Plan) canDoWithout(v *graph.View, other list) bool {

@@ -95,7 +95,7 @@ func (p *Plan) Erasure(v *graph.View, isOld func(index int) bool) (e Erasure, fo
 	}
 	doomed, base := make([]bool, len(l.Ops)), Base{log: l}
 	for _, s := range l.snapshotsByRank(v) {
-		if index := l.Ops[s.place].Index; p.IsUsable(s.place) && v.StandsWith(index, capability.Manager) && isDue(index) {
+		if index := l.Ops[s.place].Index; p.InForce(v, s.place) && isDue(index) {
 			base, e.Word, found = p.Base(v, s.place), index, true
 			copy(doomed, base.coverages[0].behind)
 			break
@@ -210,5 +210,5 @@ func (l *Log) fill(e *Erasure, erased []bool) {
 // InForce reports whether the deletion, snapshot or withdrawal at a place still holds.
 func (p *Plan) InForce(v *graph.View, place int) bool {
 	_, isMarker := slices.BinarySearch(p.basis.markers, place)
-	return isMarker || p.IsUsable(place) && v.StandsWith(p.log.Ops[place].Index, capability.Manager)
+	return isMarker || p.IsUsable(place) && !p.isLeftOver(v, place) && v.StandsWith(p.log.Ops[place].Index, capability.Manager)
 }
