@@ -200,3 +200,31 @@ func TestHistoryComesBackOnceItsSnapshotIsTakenBack(t *testing.T) {
 		t.Error("the node still goes by the snapshot")
 	}
 }
+
+func TestAVouchForAMarkerOutlastsTheHistory(t *testing.T) {
+	t.Run("a restoration", func(t *testing.T) {
+		ann, bob, doc := shared(t)
+		rig.Sure(ann.Delete(ann.Ctx, doc))
+		promote(ann, bob, doc)
+		restoration := rig.Sure(bob.Restore(bob.Ctx, doc))
+		ann.Expel(doc, bob.Device())
+		ann.Learn(bob)
+		rig.Sure(ann.Vouch(ann.Ctx, restoration))
+		snapshot(ann, doc, "state")
+		wantStory(newcomer(ann, doc, kith.Reader), doc, "snapshot:state")
+	})
+	t.Run("a deletion", func(t *testing.T) {
+		ann, bob, doc := shared(t)
+		promote(ann, bob, doc)
+		entry := bob.Say(doc, "b2")
+		deletion := rig.Sure(bob.Delete(bob.Ctx, doc))
+		ann.Expel(doc, bob.Device())
+		ann.Learn(bob)
+		rig.Sure(ann.Vouch(ann.Ctx, deletion, entry))
+		wantStory(newcomer(ann, doc, kith.Reader), doc, "deleted")
+		if pruned := prune(ann); pruned.Ops != 4 {
+			t.Errorf("%+v", pruned)
+		}
+		wantStory(ann, doc, "deleted")
+	})
+}

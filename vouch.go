@@ -7,6 +7,7 @@ import (
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/role"
 )
 
 // opsPerVouch leaves room among a vouch's predecessors for the log's tips.
@@ -48,6 +49,8 @@ func vouchesFor(view *graph.View, ops []OpID) (vouches []*authop.Op, err error) 
 	type log struct {
 		group  ID
 		action authop.Action
+		// A vouch for markers must outlast the entries, so it names none of those.
+		markers bool
 	}
 	byLog := map[log]*authop.Op{}
 	for _, id := range ops {
@@ -55,7 +58,7 @@ func vouchesFor(view *graph.View, ops []OpID) (vouches []*authop.Op, err error) 
 		if err != nil {
 			return nil, err
 		}
-		key := log{op.Group, authop.Vouch}
+		key := log{op.Group, authop.Vouch, role.Of(op.Context).IsMarker()}
 		if op.Action == authop.Write {
 			key.action = authop.VouchContent
 		} else if op.Action != authop.Add && !op.Action.IsRemoval() {

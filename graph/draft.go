@@ -55,7 +55,7 @@ func (v *View) draftAvoiding(op authop.Op, removal opRef) (authop.Op, error) {
 	default:
 		required = append(append(required, v.ownGrants(g, route)...), v.mustFollow(g, &op)...)
 	}
-	if op.Action == authop.VouchContent && g.abridged && len(named) > 0 {
+	if op.Action == authop.VouchContent && g.marked && len(named) > 0 {
 		op.After = v.opIDs(v.newest(named)) // The tips would tie the log's parts together.
 	} else if len(op.After) == 0 || op.Action.Log() == authop.AuthLog || op.Action.IsVouch() {
 		op.After = v.opIDs(v.frontier(&g.logs[op.Action.Log()], required))

@@ -199,11 +199,14 @@ func (l *Log) Compare(v *graph.View, a, b int) int {
 
 // isLoose reports whether an op belongs to no part of the log. Such ops are small,
 // have no predecessors, and are never covered, left out or erased: a writer's
-// keys serve entries in any part, and a marker may speak of any.
+// keys serve entries in any part, and a marker may speak of any. A vouch that follows
+// only such ops is loose too, since a marker may stand by it alone.
 func (l *Log) isLoose(place int) bool {
 	switch l.Ops[place].Role {
 	case role.Keys, role.Delete, role.Restore, role.Withdraw:
 		return len(l.preds(place)) == 0
+	case vouchRole:
+		return !slices.ContainsFunc(l.preds(place), func(pred int32) bool { return l.Ops[pred].Role == vouchRole || !l.isLoose(int(pred)) })
 	}
 	return false
 }
