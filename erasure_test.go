@@ -228,3 +228,15 @@ func TestAVouchForAMarkerOutlastsTheHistory(t *testing.T) {
 		wantStory(ann, doc, "deleted")
 	})
 }
+
+func TestAFormerMemberCannotKeepADeletedDocument(t *testing.T) {
+	ann, bob, doc := shared(t)
+	last := ann.Say(doc, "secret")
+	bob.Learn(ann)
+	ann.Expel(doc, bob.Device())
+	ann.Receive(mark(bob, doc, history.Marker(role.Restore, last), last))
+	rig.Sure(ann.Delete(ann.Ctx, doc))
+	if prune(ann); ann.Has(last) {
+		t.Error("a void marker kept the content")
+	}
+}

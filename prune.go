@@ -162,7 +162,7 @@ func (r *Replica) Forget(ctx context.Context, target ID) (Pruning, error) {
 		pruned, sizes := PrunedDocument{Document: docs[i]}, map[int]int{}
 		err = r.erase(ctx, sizes, func(view *graph.View) (e erasure, err error) {
 			err = r.withPlan(view, docs[i], nil, func(log *history.Log, _ *history.Plan) error {
-				all := log.Everything()
+				all := log.Everything(view)
 				e = erasure{Doc: docs[i].Bytes(), First: idsAt(view, all.First), OwnWork: r.ownNewest(view, all.Ops), ops: all.Ops}
 				return nil
 			})

@@ -23,7 +23,7 @@ func (p *Plan) OldParts(v *graph.View) (parts [][]int) {
 	for place, op := range l.Ops {
 		if len(p.Deletions) > 0 {
 			old[partOf[place]] = true
-			if l.isLoose(place) || op.Role == role.Delete || op.Role == role.Restore {
+			if l.isLoose(place) || l.decidesDeletion(v, place) {
 				needed[partOf[place]] = true
 			}
 			continue
@@ -88,7 +88,7 @@ func (p *Plan) Erasure(v *graph.View, isOld func(index int) bool) (e Erasure, fo
 	isDue := func(word int) bool { return isOld(word) && isOld(l.inForceSince(v, word)) }
 	for _, place := range p.Deletions {
 		if isDue(l.Ops[place].Index) {
-			e = l.Everything()
+			e = l.Everything(v)
 			e.Word = l.Ops[place].Index
 			return e, true
 		}
@@ -180,19 +180,24 @@ func (l *Log) keepEvidence(v *graph.View, kept []bool) {
 }
 
 // Everything returns the erasure of all that the log holds but its loose ops.
-func (l *Log) Everything() (e Erasure) {
+func (l *Log) Everything(v *graph.View) (e Erasure) {
 	all := make([]bool, len(l.Ops))
 	for place := range all {
 		all[place] = !l.isLoose(place)
 	}
 	// A marker that has predecessors must outlast the content, and so must they.
 	kept := make([]bool, len(l.Ops))
-	l.markPasts(kept, slices.DeleteFunc(slices.Clone(l.markers), func(place int) bool { return l.Ops[place].Role == role.Withdraw })...)
+	l.markPasts(kept, slices.DeleteFunc(slices.Clone(l.markers), func(place int) bool { return !l.decidesDeletion(v, place) })...)
 	for place := range all {
 		all[place] = all[place] && !kept[place]
 	}
 	l.fill(&e, all)
 	return e
+}
+
+func (l *Log) decidesDeletion(v *graph.View, place int) bool {
+	op := l.Ops[place]
+	return (op.Role == role.Delete || op.Role == role.Restore) && v.StandsWith(op.Index, capability.Manager)
 }
 
 func (l *Log) fill(e *Erasure, erased []bool) {
