@@ -1,11 +1,16 @@
 package kith_test
 
 import (
+	"encoding/base64"
+	"encoding/binary"
+	"math"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/capability"
 	"github.com/kith/kith/internal/history"
 	"github.com/kith/kith/internal/role"
 	"github.com/kith/kith/internal/test/rig"
@@ -239,4 +244,31 @@ func TestAFormerMemberCannotKeepADeletedDocument(t *testing.T) {
 	if prune(ann); ann.Has(last) {
 		t.Error("a void marker kept the content")
 	}
+}
+
+// claimAll returns the context of a snapshot that claims all that an author has written below a rank.
+func claimAll(author kith.ID, rank int64) history.Context {
+	list := slices.Concat([]byte{0, byte(len(author.Bytes()))}, author.Bytes())
+	list = binary.AppendUvarint(binary.AppendUvarint(list, uint64(rank)), math.MaxInt64)
+	context := role.Snapshot.Context()
+	context["kith.rank"] = capability.Int(rank)
+	context["kith.list.0"] = capability.Text(base64.RawStdEncoding.EncodeToString(slices.Concat(list, []byte{1}, make([]byte, len(kith.OpID{})))))
+	return context
+}
+
+func TestABackdatedSnapshotHidesNoLateEntry(t *testing.T) {
+	ann, bob, doc := shared(t)
+	mallory := newcomer(ann, doc, kith.Writer)
+	bob.Say(doc, "late")
+	forged := mark(mallory, doc, claimAll(bob.Device(), 4))
+	for range 4 {
+		mallory.Say(doc, "m")
+	}
+	ann.Learn(mallory)
+	ann.Expel(doc, mallory.Device())
+	snapshot(ann, doc, "state")
+	node := newcomer(ann, doc, kith.Puller)
+	node.Receive(forged)
+	bob.Learn(node)
+	wantStory(bob, doc, "snapshot:state late", kith.FromSnapshot())
 }

@@ -142,11 +142,20 @@ func (l *Log) cover(v *graph.View, top *snapshot) *coverage {
 			}
 		}
 		c.whole = l.markFrontiers(v, c.behind, list, l.Ops[s.place].Rank) && c.whole
-		for place, behind := range c.behind {
-			c.covered[place] = behind && !excepted[place] && !own[place] && !l.isLoose(place)
+		for place := range c.behind {
+			c.behind[place] = c.behind[place] && l.isWithin(top.list, place)
+			c.covered[place] = c.behind[place] && !excepted[place] && !own[place] && !l.isLoose(place)
 		}
 	}
 	return c
+}
+
+// isWithin reports whether a list's own frontiers reach an op, as they do all that its maker
+// held. Going by rank and time can take a backdated op for covered, and without this
+// bound that op's past, or its list, would bring in entries that the maker never saw.
+func (l *Log) isWithin(c list, place int) bool {
+	f, wrote := c.frontiers[l.Author(place)]
+	return wrote && f.reaches(l.Ops[place].Rank, l.Ops[place].Time)
 }
 
 // markFrontiers sets the ops behind a list's frontiers, and reports whether all its heads are here.
