@@ -272,3 +272,31 @@ func TestABackdatedSnapshotHidesNoLateEntry(t *testing.T) {
 	bob.Learn(node)
 	wantStory(bob, doc, "snapshot:state late", kith.FromSnapshot())
 }
+
+func TestAClaimedRankDoesNotStopSnapshots(t *testing.T) {
+	for name, c := range map[string]struct {
+		rights  kith.Rights
+		removed bool
+	}{"by a writer": {kith.Writer, false}, "by a former manager": {kith.Manager, true}} {
+		t.Run(name, func(t *testing.T) {
+			ann, _, doc := shared(t)
+			mallory := newcomer(ann, doc, c.rights)
+			if c.removed {
+				ann.Expel(doc, mallory.Device())
+			}
+			context := role.Snapshot.Context()
+			context["kith.rank"] = capability.Int(math.MaxInt64)
+			ann.Receive(mark(mallory, doc, context))
+			ann.Say(doc, "a2")
+			_, err := ann.Snapshot(ann.Ctx, doc, []byte("state"), "")
+			rig.Must(t, err)
+			if pruned := prune(ann); pruned.Ops < 3 {
+				t.Errorf("%+v", pruned)
+			}
+			ann.Say(doc, "a3")
+			if texts, _ := newcomer(ann, doc, kith.Reader).Texts(doc); !slices.Equal(texts, []string{"state", "a3"}) {
+				t.Errorf("a newcomer reads %q", texts)
+			}
+		})
+	}
+}

@@ -58,18 +58,19 @@ func (b *Batch) snapshot(e *entryReader, state []byte) (OpID, error) {
 	for _, index := range p.at.Retry {
 		unread[index] = true
 	}
+	need := Writer
+	if view.Holds(p.doc, b.signer.ID(), Manage, b.query()) {
+		need = Manager
+	}
 	var contexts []history.Context
 	err := b.r.withPlan(view, p.doc, p.unreadable, func(_ *history.Log, plan *history.Plan) (err error) {
-		contexts, err = plan.NextSnapshot(view, unread)
+		contexts, err = plan.NextSnapshot(view, need, unread)
 		return err
 	})
 	if err != nil {
 		return OpID{}, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
-	w := &entryWriter{doc: p.doc, need: Writer, placed: true, marks: contexts[len(contexts)-1]}
-	if view.Holds(p.doc, b.signer.ID(), Manage, b.query()) {
-		w.need = Manager
-	}
+	w := &entryWriter{doc: p.doc, need: need, placed: true, marks: contexts[len(contexts)-1]}
 	for i, list := range contexts {
 		if i > 0 {
 			history.Continue(list, w.after[0])

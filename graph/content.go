@@ -15,6 +15,8 @@ import (
 type Outline struct {
 	Author agent.ID
 	Time   int64
+	// Conveys is what the op's path conveys, whatever has become of its grants.
+	Conveys capability.Rights
 	// After holds the indexes of the op's predecessors.
 	After []int
 }
@@ -26,7 +28,7 @@ func (v *View) OutlineAt(index int, room []int) Outline {
 	for _, pred := range v.preds(n) {
 		room = append(room, int(pred)-1)
 	}
-	return Outline{v.agentID(n.author), n.time, room}
+	return Outline{v.agentID(n.author), n.time, v.path(n).rights, room}
 }
 
 // StandsAt reports whether the op at an index stands. The index must be below [View.Len].

@@ -64,6 +64,13 @@ func AppsOwn(context Context) Context {
 
 func boundRank(rank int64) int64 { return min(max(rank, 0), maxRank) }
 
+func rankBound(author capability.Rights) int64 {
+	if author.Has(capability.Manage) {
+		return maxRank
+	}
+	return maxWritersRank
+}
+
 func claimedRank(context Context) int64 {
 	rank, _ := context[rankKey].AsInt()
 	return boundRank(rank)

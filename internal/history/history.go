@@ -122,7 +122,7 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 	changesMeaning := len(l.snapshots) > 0 && op.Rank < l.highestSnapshotRank() || l.subjects[v.IDAt(index)] != nil
 	switch op.Role {
 	case role.Snapshot:
-		op.Rank = max(op.Rank, claimedRank(context))
+		op.Rank = max(op.Rank, min(claimedRank(context), rankBound(outline.Conveys)))
 		l.snapshots, changesMeaning = append(l.snapshots, &snapshot{place: place}), true
 	case role.Carried:
 		if from, ok := CarriedFrom(context); ok {
@@ -130,7 +130,7 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 				l.copies = map[Origin][]int{}
 			}
 			key := Origin{l.authors[op.author], from.Entry}
-			op.Rank, l.copies[key], changesMeaning = max(op.Rank, from.Rank), append(l.copies[key], place), true
+			op.Rank, l.copies[key], changesMeaning = max(op.Rank, min(from.Rank, rankBound(outline.Conveys))), append(l.copies[key], place), true
 		} else {
 			op.Role = role.Unknown
 		}

@@ -14,6 +14,7 @@ const (
 	// maxCandidates bounds the snapshots that are looked into at once. Each costs
 	// a pass over the log, and any writer can make them.
 	maxCandidates = 64
-	// maxRank bounds a rank that an author claims, so that none can overflow.
-	maxRank = 1 << 60
+	// maxRank bounds a rank that an author claims, so that none can overflow. A
+	// writer's bound is lower, so that a manager can always cover what it claims.
+	maxRank, maxWritersRank = 1 << 62, 1 << 60
 )

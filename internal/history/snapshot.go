@@ -190,13 +190,30 @@ func (l *Log) snapshotsByRank(v *graph.View) []*snapshot {
 // ErrTooMuchToList means that a snapshot would have to name too many ops.
 var ErrTooMuchToList = errors.New("too many authors, or too many entries that are void or cannot be read")
 
+var errRankTooHigh = errors.New("a member has claimed a rank that this device cannot go above")
+
+// highestToCover returns the rank above which ops are void, and have claimed more than
+// any op could have come by. Covering those would let a former member use up the ranks.
+func (p *Plan) highestToCover(v *graph.View) (highest int64) {
+	for place, op := range p.log.Ops {
+		if v.StandsAt(op.Index) || p.IsUsable(place) || p.Counts(v, place) {
+			highest = max(highest, op.Rank)
+		}
+	}
+	return highest + int64(len(p.log.Ops))
+}
+
 // NextSnapshot returns the contexts of the ops of a new snapshot that covers the
 // whole log. The last is the snapshot's own, and any others go before it, each
 // passed to [Continue]. unread holds the ops that the maker could not read.
-func (p *Plan) NextSnapshot(v *graph.View, unread map[int]bool) ([]Context, error) {
+func (p *Plan) NextSnapshot(v *graph.View, maker capability.Rights, unread map[int]bool) ([]Context, error) {
 	l, next := p.log, list{frontiers: map[agent.ID]frontier{}}
 	var rank int64
+	highest := p.highestToCover(v)
 	for place, op := range slices.Backward(l.Ops) {
+		if op.Rank > highest {
+			continue
+		}
 		id, author := v.IDAt(op.Index), l.Author(place)
 		if rank = max(rank, op.Rank+1); l.isLoose(place) || p.Covers(place) {
 			continue
@@ -231,8 +248,11 @@ func (p *Plan) NextSnapshot(v *graph.View, unread map[int]bool) ([]Context, erro
 		}
 	}
 	contexts := listContexts(next.encode())
-	if len(contexts) > maxListOps || rank > maxRank {
+	if len(contexts) > maxListOps {
 		return nil, ErrTooMuchToList
+	}
+	if rank > rankBound(maker) {
+		return nil, errRankTooHigh
 	}
 	last := contexts[len(contexts)-1]
 	last[role.Key], last[rankKey] = capability.Text(string(role.Snapshot)), capability.Int(rank)
