@@ -77,7 +77,10 @@ func (r *Replica) Withdraw(ctx context.Context, entry OpID) (OpID, error) {
 			return OpID{}, invalidContent("op %s is not an entry", entry.Short())
 		}
 		if from, isCopy := history.CarriedFrom(op.Context); isCopy {
-			entry = from.Entry
+			// Anybody can claim to carry another's entry, which must not go with the copy.
+			if original, _ := b.view().Op(from.Entry); !original.Stands || original.Author == op.Author {
+				entry = from.Entry
+			}
 		}
 		context, need := history.Marker(role.Withdraw, entry), Manager
 		if !b.view().Holds(op.Group, b.signer.ID(), Manage, b.query()) {

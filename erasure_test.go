@@ -300,3 +300,14 @@ func TestAClaimedRankDoesNotStopSnapshots(t *testing.T) {
 		})
 	}
 }
+
+func TestWithdrawingAFalseCopySparesTheEntryThatItNames(t *testing.T) {
+	ann, bob, doc := shared(t)
+	innocent := ann.Say(doc, "a2")
+	bob.Learn(ann)
+	spam := mark(bob, doc, history.Carry(nil, history.Original{Entry: innocent}))
+	ann.Receive(spam)
+	rig.Sure(ann.Withdraw(ann.Ctx, spam.ID))
+	prune(ann)
+	wantStory(ann, doc, "a1 b1 a2")
+}
