@@ -16,6 +16,7 @@ import (
 	"github.com/kith/kith/internal/keys"
 	"github.com/kith/kith/internal/label"
 	"github.com/kith/kith/internal/linknote"
+	"github.com/kith/kith/internal/role"
 	"github.com/kith/kith/internal/safetext"
 )
 
@@ -143,20 +144,39 @@ func (l *labelReader) isDeviceOf(person, key ID) bool {
 // ShareNames lets the readers of each group see the names of the people and teams
 // that are in it, as far as this device knows them. It adds one op for each
 // membership, once: for this person's own, and for those in groups that it manages.
+//
+// Anybody can add any group to one of their own. So a name other than this person's
+// goes only where this person or one of that group's readers has added it, or has written for it.
 func (b *Batch) ShareNames() error {
 	return b.try(func() error {
 		labels, err := b.labels()
 		if err != nil {
 			return err
 		}
-		due := labels.namesToShare(b.r.Device(), b.r.Self(), b.query())
-		for _, share := range due {
+		for _, share := range labels.namesToShare(b.r.Device(), b.r.Self(), b.query()) {
+			if !b.isThereByChoice(share.parent, share.child) {
+				continue
+			}
 			_, err := b.addName(share.parent, Reader, label.New(label.NameKey, share.child), share.key[:])
 			if err != nil && !errors.Is(err, ErrDenied) {
 				return err
 			}
 		}
 		return labels.err
+	})
+}
+
+// isThereByChoice reports whether a group is in another by the wish of someone who may pass on its names.
+func (b *Batch) isThereByChoice(parent, child ID) bool {
+	view, q, self := b.view(), b.query(), b.r.Self()
+	reads := func(op graph.OpInfo) bool { return op.Stands && view.Holds(child, op.Author, Read, q) }
+	return child == self || slices.ContainsFunc(view.Grants(parent, child), func(grant graph.OpInfo) bool {
+		// A new group's first grants are signed by its root.
+		madeHere := grant.Index >= b.base || view.Holds(self, grant.Author, Manage, q)
+		// Only an entry shows a wish, since a replica signs other ops unasked.
+		return madeHere || reads(grant) || slices.ContainsFunc(view.Through(grant.ID), func(op graph.OpInfo) bool {
+			return op.Action == authop.Write && role.Of(op.Context) == role.Entry && reads(op)
+		})
 	})
 }
 
