@@ -141,7 +141,7 @@ func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (ki
 		var again kith.Report
 		again, err = in.ingest(ctx, due, false)
 		report.Added += again.Added
-		report.IDs = append(report.IDs, again.IDs...)
+		report.IDs, report.Erased = append(report.IDs, again.IDs...), append(report.Erased, again.Erased...)
 		report.Failures = append(report.Failures, again.Failures...)
 		report.Failed = max(report.Failed-len(due), 0) + again.Failed
 		if again.Failed == len(due) {
@@ -154,7 +154,7 @@ func (in *Intake) take(ctx context.Context, ops [][]byte, introduction bool) (ki
 func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (kith.Report, error) {
 	j := in.newJudge()
 	defer in.detachRefused(len(in.refusedOps))
-	return in.replica.Ingest(ctx, in.keys[0].String(), ops, kith.Filter(func(v *graph.View, op *authop.Signed) error {
+	report, err := in.replica.Ingest(ctx, in.keys[0].String(), ops, kith.Filter(func(v *graph.View, op *authop.Signed) error {
 		cost, err := j.price(v, op, introduction)
 		if err != nil {
 			in.keepRefused(refusedOp{op, introduction, err})
@@ -172,6 +172,37 @@ func (in *Intake) ingest(ctx context.Context, ops [][]byte, introduction bool) (
 		}
 		return nil
 	}))
+	if err == nil && len(report.Erased) > 0 && in.refusedBytes[true] > 0 {
+		in.refuseFollowers(ops, &report)
+	}
+	return report, err
+}
+
+// refuseFollowers sets aside the entries that follow a refused one. A replica that has pruned
+// takes any entry whose predecessor it lacks for erased, and the peer would not send it again.
+func (in *Intake) refuseFollowers(ops [][]byte, report *kith.Report) {
+	reasons, erased := map[authop.ID]error{}, map[authop.ID]bool{}
+	for _, refused := range in.refusedOps {
+		reasons[refused.op.ID] = refused.reason
+	}
+	for _, id := range report.Erased {
+		erased[id] = true
+	}
+	for i, id := range report.IDs {
+		if !erased[id] {
+			continue
+		}
+		op, err := authop.Decode(ops[i])
+		if err != nil {
+			continue
+		}
+		if at := slices.IndexFunc(op.After, func(pred authop.ID) bool { return reasons[pred] != nil }); at >= 0 {
+			reasons[id], erased[id] = reasons[op.After[at]], false
+			in.keepRefused(refusedOp{op, false, reasons[id]})
+			report.Failed++
+		}
+	}
+	report.Erased = slices.DeleteFunc(report.Erased, func(id authop.ID) bool { return !erased[id] })
 }
 
 // chargedSize returns what an op counts against a quota. A value in a caveat or a
@@ -210,11 +241,16 @@ func (in *Intake) detachRefused(first int) {
 
 // reconsider takes back the ops set aside that would now be stored.
 func (in *Intake) reconsider(ctx context.Context) (due [][]byte, err error) {
-	j := in.newJudge()
+	j, left := in.newJudge(), map[authop.ID]bool{}
 	err = in.replica.Inspect(ctx, func(v *graph.View) error {
 		in.refusedOps = slices.DeleteFunc(in.refusedOps, func(refused refusedOp) bool {
+			// An entry cannot be admitted ahead of one that it follows.
+			if left[refused.op.ID] = true; isContent(refused.op) && slices.ContainsFunc(refused.op.After, func(pred authop.ID) bool { return left[pred] }) {
+				return false
+			}
 			_, refusal := j.price(v, refused.op, refused.introduction)
 			if refusal == nil {
+				delete(left, refused.op.ID)
 				due = append(due, refused.op.Bytes)
 				in.refusedBytes[isContent(refused.op)] -= chargedSize(refused.op)
 			}
