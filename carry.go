@@ -74,7 +74,8 @@ func (r *Replica) findContentWork(view *graph.View) (snapshots []OpID) {
 			u.due[doc] = true
 		}
 		// What was here at the start has been tried before, or will be when it is read or pruned.
-		if kind == role.Snapshot && u.from >= r.loadedOps && view.Holds(doc, r.Device(), Manage, q) && view.OutlineAt(u.from, nil).Author != r.Device() {
+		// So will one that is void now, and a former member could sign any number of those.
+		if kind == role.Snapshot && u.from >= r.loadedOps && view.StandsWith(u.from, Writer) && view.Holds(doc, r.Device(), Manage, q) && view.OutlineAt(u.from, nil).Author != r.Device() {
 			snapshots = append(snapshots, view.IDAt(u.from))
 		}
 	}

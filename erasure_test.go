@@ -311,3 +311,13 @@ func TestWithdrawingAFalseCopySparesTheEntryThatItNames(t *testing.T) {
 	prune(ann)
 	wantStory(ann, doc, "a1 b1 a2")
 }
+
+func TestAVoidSnapshotCostsAManagerNoOp(t *testing.T) {
+	ann, bob, doc := shared(t)
+	ann.Expel(doc, bob.Device())
+	ann.Receive(mark(bob, doc, role.Snapshot.Context()))
+	before := ann.Len()
+	if rig.Must(t, ann.Tend(ann.Ctx)); ann.Len() != before || len(rig.Sure(ann.HistoryAskedFor(ann.Ctx))) > 0 {
+		t.Error("a former member made a manager sign an op, or fetch the history")
+	}
+}
