@@ -183,11 +183,11 @@ func (b *Batch) repair() error {
 		return nil
 	}
 	for _, index := range b.repairCandidates() {
-		if b.view().StandsAt(index) || b.r.isSuperseded(b.view(), index) {
+		if b.view().StandsAt(index) {
 			continue
 		}
 		storedAt := time.Unix(0, b.r.storedAt[index]).Unix()
-		if vouch, due := b.view().DraftRepair(b.view().IDAt(index), b.r.Device(), storedAt, b.now.Unix()); due {
+		if vouch, due := b.view().DraftRepair(b.view().IDAt(index), b.r.Device(), storedAt, b.now.Unix()); due && !b.r.isSuperseded(b.view(), index) {
 			if err := b.try(func() error { return b.submitRepair(vouch) }); err != nil && !errors.Is(err, errTakesSides) {
 				return err
 			}

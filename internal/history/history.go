@@ -63,6 +63,8 @@ type Log struct {
 	subjects  map[authop.ID][]int // the markers by what they name, which may come after them
 	hasEdits  bool
 
+	highestSnapshotRank int64
+
 	// What the view was like at the last update.
 	length, holes int
 	lastID        authop.ID
@@ -119,11 +121,12 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 	}
 	op.endAfter = int32(len(l.after))
 
-	changesMeaning := len(l.snapshots) > 0 && op.Rank < l.highestSnapshotRank() || l.subjects[v.IDAt(index)] != nil
+	changesMeaning := op.Rank < l.highestSnapshotRank || l.subjects[v.IDAt(index)] != nil
 	switch op.Role {
 	case role.Snapshot:
 		op.Rank = max(op.Rank, min(claimedRank(context), rankBound(outline.Conveys)))
 		l.snapshots, changesMeaning = append(l.snapshots, &snapshot{place: place}), true
+		l.highestSnapshotRank = max(l.highestSnapshotRank, op.Rank)
 	case role.Carried:
 		if from, ok := CarriedFrom(context); ok {
 			if l.copies == nil {
@@ -144,13 +147,6 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 	if l.Ops = append(l.Ops, op); changesMeaning {
 		l.shape++
 	}
-}
-
-func (l *Log) highestSnapshotRank() (highest int64) {
-	for _, s := range l.snapshots {
-		highest = max(highest, l.Ops[s.place].Rank)
-	}
-	return highest
 }
 
 func (l *Log) intern(author agent.ID) int32 {

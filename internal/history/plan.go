@@ -191,7 +191,7 @@ func (p *Plan) isLeftOver(v *graph.View, place int) bool {
 func (p *Plan) canDoWithout(v *graph.View, other list) bool {
 	// What the starts leave out may be in the other, and nowhere else.
 	for _, start := range p.starts {
-		if slices.ContainsFunc(start.list.except, func(id authop.ID) bool { _, held := v.Index(id); return !held && !slices.Contains(other.except, id) }) {
+		if slices.ContainsFunc(start.list.except, func(id authop.ID) bool { _, held := v.Index(id); return !held && !other.leavesOut(id) }) {
 			return false
 		}
 	}
@@ -299,7 +299,7 @@ func (p *Plan) Counts(v *graph.View, place int) bool {
 	return !withdrawn
 }
 
-// Versions returns the places of an entry's original, if that is here, and of its copies.
+// Versions returns the places of an entry's original, if that is here, and of its latest copies.
 // It returns nil for an entry that was never carried forward.
 func (l *Log) Versions(v *graph.View, place int) []int {
 	if len(l.copies) == 0 {
@@ -307,6 +307,7 @@ func (l *Log) Versions(v *graph.View, place int) []int {
 	}
 	key := l.OriginOf(v, place)
 	copies := l.copies[key]
+	copies = copies[max(len(copies)-maxCopies, 0):]
 	if original, found := l.Find(v, key.entry); found && len(copies) > 0 && l.Author(original) == key.author && l.Ops[original].Role == role.Entry {
 		return append([]int{original}, copies...)
 	}
@@ -360,7 +361,7 @@ func (b Base) coversOriginal(v *graph.View, c *coverage, place int) bool {
 	}
 	from, _ := CarriedFrom(v.ContextAt(op.Index))
 	f, wrote := c.list.frontiers[b.log.Author(place)]
-	if _, held := v.Index(from.Entry); held || !wrote || slices.Contains(c.list.except, from.Entry) {
+	if _, held := v.Index(from.Entry); held || !wrote || c.list.leavesOut(from.Entry) {
 		return false
 	}
 	if !f.reaches(from.Rank, from.Time) {

@@ -22,6 +22,12 @@ type list struct {
 	except []authop.ID
 }
 
+// leavesOut is for a list that was decoded, whose exceptions are sorted.
+func (c list) leavesOut(id authop.ID) bool {
+	_, found := slices.BinarySearchFunc(c.except, id, authop.ID.Compare)
+	return found
+}
+
 // A frontier is how far a snapshot covers one author's ops.
 //
 // The heads are exact, but say nothing to a replica that lacks them, as one does
@@ -56,6 +62,7 @@ func (c list) encode() []byte {
 func decodeList(raw []byte) (c list, ok bool) {
 	r := reader{rest: raw}
 	c.except, c.frontiers = r.ids(), map[agent.ID]frontier{}
+	slices.SortFunc(c.except, authop.ID.Compare)
 	for len(r.rest) > 0 {
 		author, err := agent.FromTrustedBytes(r.take(int(r.take(1)[0])))
 		f := frontier{rank: boundRank(int64(r.number())), time: int64(r.number()), heads: r.ids()}
@@ -225,7 +232,8 @@ func (p *Plan) NextSnapshot(v *graph.View, maker capability.Rights, unread map[i
 		if !known {
 			f.rank, f.time = op.Rank, op.Time
 		}
-		if !slices.ContainsFunc(f.heads, func(head authop.ID) bool { return v.InPast(id, head) }) {
+		// A head too many only makes the list longer.
+		if !slices.ContainsFunc(f.heads[:min(len(f.heads), maxHeadsCompared)], func(head authop.ID) bool { return v.InPast(id, head) }) {
 			f.heads = append(f.heads, id)
 		}
 		next.frontiers[author] = frontier{f.heads, max(f.rank, op.Rank), max(f.time, op.Time)}
@@ -233,7 +241,7 @@ func (p *Plan) NextSnapshot(v *graph.View, maker capability.Rights, unread map[i
 	for _, start := range p.starts {
 		// The new list takes over the old frontiers, so it must repeat what those do not cover.
 		for _, id := range start.list.except {
-			if _, held := v.Index(id); !held && !slices.Contains(next.except, id) {
+			if _, held := v.Index(id); !held {
 				next.except = append(next.except, id)
 			}
 		}
@@ -247,6 +255,8 @@ func (p *Plan) NextSnapshot(v *graph.View, maker capability.Rights, unread map[i
 			next.frontiers[author] = old
 		}
 	}
+	slices.SortFunc(next.except, authop.ID.Compare)
+	next.except = slices.Compact(next.except)
 	contexts := listContexts(next.encode())
 	if len(contexts) > maxListOps {
 		return nil, ErrTooMuchToList
