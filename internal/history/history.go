@@ -58,9 +58,12 @@ type Log struct {
 	authorIDs map[agent.ID]int32
 
 	snapshots []*snapshot
-	markers   []int            // deletions, restorations and withdrawals
-	copies    map[Origin][]int // the ops that carry each entry forward
+	markers   []int               // deletions, restorations and withdrawals
+	copies    map[Origin][]int    // the ops that carry each entry forward
+	subjects  map[authop.ID][]int // the markers by what they name, which may come after them
 	hasEdits  bool
+
+	highestSnapshotRank int64
 
 	// What the view was like at the last update.
 	length, holes int
@@ -118,34 +121,32 @@ func (l *Log) add(v *graph.View, index int, outline graph.Outline) {
 	}
 	op.endAfter = int32(len(l.after))
 
-	changesMeaning := len(l.snapshots) > 0 && op.Rank < l.highestSnapshotRank()
+	changesMeaning := op.Rank < l.highestSnapshotRank || l.subjects[v.IDAt(index)] != nil
 	switch op.Role {
 	case role.Snapshot:
-		op.Rank = max(op.Rank, claimedRank(context))
+		op.Rank = max(op.Rank, min(claimedRank(context), rankBound(outline.Conveys)))
 		l.snapshots, changesMeaning = append(l.snapshots, &snapshot{place: place}), true
+		l.highestSnapshotRank = max(l.highestSnapshotRank, op.Rank)
 	case role.Carried:
 		if from, ok := CarriedFrom(context); ok {
 			if l.copies == nil {
 				l.copies = map[Origin][]int{}
 			}
 			key := Origin{l.authors[op.author], from.Entry}
-			op.Rank, l.copies[key], changesMeaning = max(op.Rank, from.Rank), append(l.copies[key], place), true
+			op.Rank, l.copies[key], changesMeaning = max(op.Rank, min(from.Rank, rankBound(outline.Conveys))), append(l.copies[key], place), true
 		} else {
 			op.Role = role.Unknown
 		}
 	case role.Delete, role.Restore, role.Withdraw:
-		l.markers, changesMeaning = append(l.markers, place), true
+		if l.subjects == nil {
+			l.subjects = map[authop.ID][]int{}
+		}
+		subject := Subject(context)
+		l.markers, l.subjects[subject], changesMeaning = append(l.markers, place), append(l.subjects[subject], place), true
 	}
 	if l.Ops = append(l.Ops, op); changesMeaning {
 		l.shape++
 	}
-}
-
-func (l *Log) highestSnapshotRank() (highest int64) {
-	for _, s := range l.snapshots {
-		highest = max(highest, l.Ops[s.place].Rank)
-	}
-	return highest
 }
 
 func (l *Log) intern(author agent.ID) int32 {
@@ -194,11 +195,14 @@ func (l *Log) Compare(v *graph.View, a, b int) int {
 
 // isLoose reports whether an op belongs to no part of the log. Such ops are small,
 // have no predecessors, and are never covered, left out or erased: a writer's
-// keys serve entries in any part, and a marker may speak of any.
+// keys serve entries in any part, and a marker may speak of any. A vouch that follows
+// only such ops is loose too, since a marker may stand by it alone.
 func (l *Log) isLoose(place int) bool {
 	switch l.Ops[place].Role {
 	case role.Keys, role.Delete, role.Restore, role.Withdraw:
 		return len(l.preds(place)) == 0
+	case vouchRole:
+		return !slices.ContainsFunc(l.preds(place), func(pred int32) bool { return l.Ops[pred].Role == vouchRole || !l.isLoose(int(pred)) })
 	}
 	return false
 }

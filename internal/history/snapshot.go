@@ -22,6 +22,12 @@ type list struct {
 	except []authop.ID
 }
 
+// leavesOut is for a list that was decoded, whose exceptions are sorted.
+func (c list) leavesOut(id authop.ID) bool {
+	_, found := slices.BinarySearchFunc(c.except, id, authop.ID.Compare)
+	return found
+}
+
 // A frontier is how far a snapshot covers one author's ops.
 //
 // The heads are exact, but say nothing to a replica that lacks them, as one does
@@ -56,6 +62,7 @@ func (c list) encode() []byte {
 func decodeList(raw []byte) (c list, ok bool) {
 	r := reader{rest: raw}
 	c.except, c.frontiers = r.ids(), map[agent.ID]frontier{}
+	slices.SortFunc(c.except, authop.ID.Compare)
 	for len(r.rest) > 0 {
 		author, err := agent.FromTrustedBytes(r.take(int(r.take(1)[0])))
 		f := frontier{rank: boundRank(int64(r.number())), time: int64(r.number()), heads: r.ids()}
@@ -142,11 +149,20 @@ func (l *Log) cover(v *graph.View, top *snapshot) *coverage {
 			}
 		}
 		c.whole = l.markFrontiers(v, c.behind, list, l.Ops[s.place].Rank) && c.whole
-		for place, behind := range c.behind {
-			c.covered[place] = behind && !excepted[place] && !own[place] && !l.isLoose(place)
+		for place := range c.behind {
+			c.behind[place] = c.behind[place] && l.isWithin(top.list, place)
+			c.covered[place] = c.behind[place] && !excepted[place] && !own[place] && !l.isLoose(place)
 		}
 	}
 	return c
+}
+
+// isWithin reports whether a list's own frontiers reach an op, as they do all that its maker
+// held. Going by rank and time can take a backdated op for covered, and without this
+// bound that op's past, or its list, would bring in entries that the maker never saw.
+func (l *Log) isWithin(c list, place int) bool {
+	f, wrote := c.frontiers[l.Author(place)]
+	return wrote && f.reaches(l.Ops[place].Rank, l.Ops[place].Time)
 }
 
 // markFrontiers sets the ops behind a list's frontiers, and reports whether all its heads are here.
@@ -181,13 +197,30 @@ func (l *Log) snapshotsByRank(v *graph.View) []*snapshot {
 // ErrTooMuchToList means that a snapshot would have to name too many ops.
 var ErrTooMuchToList = errors.New("too many authors, or too many entries that are void or cannot be read")
 
+var errRankTooHigh = errors.New("a member has claimed a rank that this device cannot go above")
+
+// highestToCover returns the rank above which ops are void, and have claimed more than
+// any op could have come by. Covering those would let a former member use up the ranks.
+func (p *Plan) highestToCover(v *graph.View) (highest int64) {
+	for place, op := range p.log.Ops {
+		if v.StandsAt(op.Index) || p.IsUsable(place) || p.Counts(v, place) {
+			highest = max(highest, op.Rank)
+		}
+	}
+	return highest + int64(len(p.log.Ops))
+}
+
 // NextSnapshot returns the contexts of the ops of a new snapshot that covers the
 // whole log. The last is the snapshot's own, and any others go before it, each
 // passed to [Continue]. unread holds the ops that the maker could not read.
-func (p *Plan) NextSnapshot(v *graph.View, unread map[int]bool) ([]Context, error) {
+func (p *Plan) NextSnapshot(v *graph.View, maker capability.Rights, unread map[int]bool) ([]Context, error) {
 	l, next := p.log, list{frontiers: map[agent.ID]frontier{}}
 	var rank int64
+	highest := p.highestToCover(v)
 	for place, op := range slices.Backward(l.Ops) {
+		if op.Rank > highest {
+			continue
+		}
 		id, author := v.IDAt(op.Index), l.Author(place)
 		if rank = max(rank, op.Rank+1); l.isLoose(place) || p.Covers(place) {
 			continue
@@ -199,7 +232,8 @@ func (p *Plan) NextSnapshot(v *graph.View, unread map[int]bool) ([]Context, erro
 		if !known {
 			f.rank, f.time = op.Rank, op.Time
 		}
-		if !slices.ContainsFunc(f.heads, func(head authop.ID) bool { return v.InPast(id, head) }) {
+		// A head too many only makes the list longer.
+		if !slices.ContainsFunc(f.heads[:min(len(f.heads), maxHeadsCompared)], func(head authop.ID) bool { return v.InPast(id, head) }) {
 			f.heads = append(f.heads, id)
 		}
 		next.frontiers[author] = frontier{f.heads, max(f.rank, op.Rank), max(f.time, op.Time)}
@@ -207,7 +241,7 @@ func (p *Plan) NextSnapshot(v *graph.View, unread map[int]bool) ([]Context, erro
 	for _, start := range p.starts {
 		// The new list takes over the old frontiers, so it must repeat what those do not cover.
 		for _, id := range start.list.except {
-			if _, held := v.Index(id); !held && !slices.Contains(next.except, id) {
+			if _, held := v.Index(id); !held {
 				next.except = append(next.except, id)
 			}
 		}
@@ -221,9 +255,14 @@ func (p *Plan) NextSnapshot(v *graph.View, unread map[int]bool) ([]Context, erro
 			next.frontiers[author] = old
 		}
 	}
+	slices.SortFunc(next.except, authop.ID.Compare)
+	next.except = slices.Compact(next.except)
 	contexts := listContexts(next.encode())
-	if len(contexts) > maxListOps || rank > maxRank {
+	if len(contexts) > maxListOps {
 		return nil, ErrTooMuchToList
+	}
+	if rank > rankBound(maker) {
+		return nil, errRankTooHigh
 	}
 	last := contexts[len(contexts)-1]
 	last[role.Key], last[rankKey] = capability.Text(string(role.Snapshot)), capability.Int(rank)
