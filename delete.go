@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/history"
 	"github.com/kith/kith/internal/role"
 )
@@ -76,7 +77,10 @@ func (r *Replica) Withdraw(ctx context.Context, entry OpID) (OpID, error) {
 			return OpID{}, invalidContent("op %s is not an entry", entry.Short())
 		}
 		if from, isCopy := history.CarriedFrom(op.Context); isCopy {
-			entry = from.Entry
+			// Anybody can claim to carry another's entry, which must not go with the copy.
+			if original, _ := b.view().Op(from.Entry); !original.Stands || original.Author == op.Author {
+				entry = from.Entry
+			}
 		}
 		context, need := history.Marker(role.Withdraw, entry), Manager
 		if !b.view().Holds(op.Group, b.signer.ID(), Manage, b.query()) {
@@ -101,4 +105,10 @@ func (r *Replica) Withdraw(ctx context.Context, entry OpID) (OpID, error) {
 		}
 		return id, nil
 	})
+}
+
+// withdrawsOwnWork reports whether an op is a withdrawal that holds without a manager's word.
+func withdrawsOwnWork(view *graph.View, marker graph.OpInfo) bool {
+	entry, held := view.Op(history.Subject(marker.Context))
+	return held && role.Of(marker.Context) == role.Withdraw && history.MayWithdraw(view, marker, entry)
 }

@@ -53,6 +53,7 @@ func (m *remover) run(op authop.Op, since graph.Mark) (err error) {
 
 // cut signs one removal and queues what follows from it.
 func (m *remover) cut(op authop.Op, options graph.RemovalOptions, cascade bool) (id OpID, err error) {
+	options.IsHarmless = func(marker graph.OpInfo) bool { return withdrawsOwnWork(m.view(), marker) }
 	draft, err := m.view().DraftRemoval(m.stamp(op), options)
 	for err == nil && draft.Merge != nil {
 		if _, err = m.Submit(*draft.Merge); err == nil {
@@ -67,7 +68,7 @@ func (m *remover) cut(op authop.Op, options graph.RemovalOptions, cascade bool) 
 		subject = grant.Subject
 	}
 	absent, leftOut := m.r.coveredLocks(m.view(), op.Group, subject)
-	absent = append(absent, m.r.forgottenLocks(op.Group)...)
+	absent = slices.Concat(absent, m.r.forgottenLocks(op.Group), m.r.lastingLocks(m.view(), draft.Ops[0].Locks))
 	for _, part := range slices.Backward(draft.Ops) {
 		m.dropped = append(m.dropped, part.Drop...)
 		if !draft.Partial {

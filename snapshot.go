@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/authop"
@@ -57,18 +58,19 @@ func (b *Batch) snapshot(e *entryReader, state []byte) (OpID, error) {
 	for _, index := range p.at.Retry {
 		unread[index] = true
 	}
+	need := Writer
+	if view.Holds(p.doc, b.signer.ID(), Manage, b.query()) {
+		need = Manager
+	}
 	var contexts []history.Context
 	err := b.r.withPlan(view, p.doc, p.unreadable, func(_ *history.Log, plan *history.Plan) (err error) {
-		contexts, err = plan.NextSnapshot(view, unread)
+		contexts, err = plan.NextSnapshot(view, need, unread)
 		return err
 	})
 	if err != nil {
 		return OpID{}, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
-	w := &entryWriter{doc: p.doc, need: Writer, placed: true, marks: contexts[len(contexts)-1]}
-	if view.Holds(p.doc, b.signer.ID(), Manage, b.query()) {
-		w.need = Manager
-	}
+	w := &entryWriter{doc: p.doc, need: need, placed: true, marks: contexts[len(contexts)-1]}
 	for i, list := range contexts {
 		if i > 0 {
 			history.Continue(list, w.after[0])
@@ -172,6 +174,30 @@ func (r *Replica) coveredLocks(view *graph.View, group, subject ID) (locks []aut
 		})
 	}
 	return locks, drop
+}
+
+// lastingLocks returns locks for the ops behind those of a removal that other replicas may
+// have erased, such as a withdrawn entry. A lock keeps nothing where its op is missing.
+func (r *Replica) lastingLocks(view *graph.View, locks []authop.Lock) (lasting []authop.Lock) {
+	marked := map[ID]bool{}
+	for _, doc := range view.Marked() {
+		marked[doc] = true
+	}
+	for _, lock := range locks {
+		if !marked[lock.Group] {
+			continue
+		}
+		_ = r.withPlan(view, lock.Group, nil, func(_ *history.Log, plan *history.Plan) error { // A marked group is a document.
+			heads := slices.DeleteFunc(slices.Clone(plan.Predecessors(view, lock.Heads)), func(id OpID) bool {
+				return !slices.ContainsFunc(lock.Heads, func(head OpID) bool { return view.InPast(id, head) })
+			})
+			if len(heads) > 0 {
+				lasting = append(lasting, authop.Lock{Group: lock.Group, Heads: heads})
+			}
+			return nil
+		})
+	}
+	return lasting
 }
 
 func notHeld(view *graph.View, ids []OpID) (lacking []OpID) {

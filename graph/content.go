@@ -15,6 +15,8 @@ import (
 type Outline struct {
 	Author agent.ID
 	Time   int64
+	// Conveys is what the op's path conveys, whatever has become of its grants.
+	Conveys capability.Rights
 	// After holds the indexes of the op's predecessors.
 	After []int
 }
@@ -26,7 +28,7 @@ func (v *View) OutlineAt(index int, room []int) Outline {
 	for _, pred := range v.preds(n) {
 		room = append(room, int(pred)-1)
 	}
-	return Outline{v.agentID(n.author), n.time, room}
+	return Outline{v.agentID(n.author), n.time, v.path(n).rights, room}
 }
 
 // StandsAt reports whether the op at an index stands. The index must be below [View.Len].
@@ -66,6 +68,10 @@ func (g *Graph) noteRole(write *node) {
 	}
 }
 
+func (v *View) isMarker(r opRef) bool {
+	return v.node(r).action == authop.Write && role.Of(v.detail(v.node(r)).context).IsMarker()
+}
+
 // StandsWith reports whether the op at an index stands, and would if it needed
 // these rights with no caveat but on time. A write needs only write, so this is
 // how to tell that one has a manager's word behind it.
@@ -74,7 +80,7 @@ func (v *View) StandsWith(index int, need capability.Rights) bool {
 	if v.node(r).status != stands || !v.conveysFreely(v.path(v.node(r)), need) {
 		return false
 	}
-	return v.survivesWith(r, need) || slices.ContainsFunc(v.vouches[r], func(vouch opRef) bool {
+	return v.survivesWith(r, v.path(v.node(r)).grants, need) || slices.ContainsFunc(v.vouches[r], func(vouch opRef) bool {
 		return v.StandsWith(int(vouch)-1, need)
 	})
 }
@@ -85,9 +91,9 @@ func (v *View) conveysFreely(p *path, need capability.Rights) bool {
 	}))
 }
 
-// survivesWith is the walk of section 5, with another need than the op's own.
-func (v *View) survivesWith(op opRef, need capability.Rights) bool {
-	for _, grant := range v.path(v.node(op)).grants {
+// survivesWith is the walk of section 5 over the first grants of an op's path, with another need than its own.
+func (v *View) survivesWith(op opRef, grants []opRef, need capability.Rights) bool {
+	for _, grant := range grants {
 		if v.node(grant).status == void {
 			return false
 		}
@@ -106,6 +112,25 @@ func (v *View) survivesWith(op opRef, need capability.Rights) bool {
 		}
 	}
 	return true
+}
+
+// ByLocalManager reports whether the op at an index rests on a grant of manage in the last
+// group of its route, and is kept by every demotion of that grant.
+func (v *View) ByLocalManager(index int) bool {
+	r := opRef(index + 1)
+	route := v.path(v.node(r)).route
+	if len(route) == 0 {
+		return false
+	}
+	last := route[len(route)-1]
+	for _, grant := range append(slices.Clip(v.behindDelegate(last)), last) {
+		for cut := range v.standingCuts(grant) {
+			if v.node(cut).rights.Covers(v.node(r).need) && !v.keeps(cut, r) {
+				return false
+			}
+		}
+	}
+	return v.node(last).rights == capability.Manager
 }
 
 // DraftWith is [View.Draft] for a write that is to pass [View.StandsWith].

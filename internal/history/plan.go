@@ -36,14 +36,25 @@ type Plan struct {
 // A basis is the snapshots and markers that are in force.
 type basis struct {
 	snapshots, markers []int
-	takenBack          map[authop.ID]bool
+	// These hold those of them by a manager of the document, and by one of the author's own
+	// group. A demotion can change that for an op that goes on standing.
+	byManager, byLocalManager []int
+	// leftOver is the snapshot that is there only as [Doubts.ErasedFor], or zero.
+	leftOver  authop.ID
+	takenBack map[authop.ID]bool
+}
+
+func (b basis) equal(other basis) bool {
+	return slices.Equal(b.snapshots, other.snapshots) && slices.Equal(b.markers, other.markers) && b.leftOver == other.leftOver &&
+		slices.Equal(b.byManager, other.byManager) && slices.Equal(b.byLocalManager, other.byLocalManager)
 }
 
 // Doubts are what one replica knows about snapshots, beyond what the ops say.
 type Doubts struct {
 	// Unreadable holds those that it cannot decrypt.
 	Unreadable map[authop.ID]bool
-	// ErasedFor is the one whose history it has erased. It must go on using that one even if it turns void.
+	// ErasedFor is the one whose history it has erased. If that one is taken back or
+	// turns void, it must go on using it until the history is here again.
 	ErasedFor authop.ID
 }
 
@@ -51,7 +62,7 @@ type Doubts struct {
 // long as new ops have done no more than add entries at the end.
 func (l *Log) Plan(v *graph.View, doubts Doubts) *Plan {
 	now := l.basis(v, doubts)
-	if p := l.plan; p != nil && p.shape == l.shape && slices.Equal(p.basis.snapshots, now.snapshots) && slices.Equal(p.basis.markers, now.markers) {
+	if p := l.plan; p != nil && p.shape == l.shape && p.basis.equal(now) {
 		if p.updateSupport(v) {
 			changed := *p // Followers look at everything again when they are given another plan.
 			l.plan = &changed
@@ -85,8 +96,17 @@ func (l *Log) basis(v *graph.View, doubts Doubts) (b basis) {
 		index := l.Ops[s.place].Index
 		id := v.IDAt(index)
 		// Only someone who may read and write everything can speak for it all.
-		if (id == doubts.ErasedFor || v.StandsWith(index, capability.Writer) && !takenBack[id]) && !doubts.Unreadable[id] {
-			b.snapshots = append(b.snapshots, s.place)
+		if inForce := v.StandsWith(index, capability.Writer) && !takenBack[id]; (inForce || id == doubts.ErasedFor) && !doubts.Unreadable[id] {
+			if b.snapshots = append(b.snapshots, s.place); !inForce {
+				b.leftOver = id
+			}
+		}
+	}
+	for _, place := range slices.Concat(b.snapshots, b.markers) {
+		if v.StandsWith(l.Ops[place].Index, capability.Manager) {
+			b.byManager = append(b.byManager, place)
+		} else if v.ByLocalManager(l.Ops[place].Index) {
+			b.byLocalManager = append(b.byLocalManager, place)
 		}
 	}
 	return b
@@ -110,7 +130,8 @@ func (p *Plan) readMarkers(v *graph.View) {
 			}
 		}
 		for _, target := range targets {
-			if l.Ops[target].Role.IsEntry() && MayWithdraw(v, v.OpAt(l.Ops[place].Index), v.OpAt(l.Ops[target].Index)) {
+			// Of several withdrawals, one that lets the entry be erased counts, whichever came first.
+			if _, goes := p.goesByItself(v, target); !goes && l.Ops[target].Role.IsEntry() && MayWithdraw(v, v.OpAt(l.Ops[place].Index), v.OpAt(l.Ops[target].Index)) {
 				p.withdrawn[l.OriginOf(v, target)] = place
 			}
 		}
@@ -123,12 +144,12 @@ func MayWithdraw(v *graph.View, marker, entry graph.OpInfo) bool {
 	if marker.Author == entry.Author || v.StandsWith(marker.Index, capability.Manager) {
 		return true
 	}
-	if len(marker.Route) == 0 || len(entry.Route) == 0 {
+	if !v.ByLocalManager(marker.Index) || len(entry.Route) == 0 {
 		return false
 	}
 	own, _ := v.Op(marker.Route[len(marker.Route)-1])
 	theirs, _ := v.Op(entry.Route[len(entry.Route)-1])
-	return own.Group == theirs.Group && own.Group != entry.Group && own.Rights == capability.Manager
+	return own.Group == theirs.Group && own.Group != entry.Group
 }
 
 // OriginOf returns the same for an entry and all its copies.
@@ -147,7 +168,7 @@ func (p *Plan) chooseStarts(v *graph.View) {
 	l := p.log
 	for _, s := range l.snapshotsByRank(v) {
 		list, wellFormed := l.listOf(v, s)
-		if _, inForce := slices.BinarySearch(p.basis.snapshots, s.place); !inForce || !wellFormed {
+		if _, inForce := slices.BinarySearch(p.basis.snapshots, s.place); !inForce || !wellFormed || p.isLeftOver(v, s.place) && l.cover(v, s).whole {
 			continue
 		}
 		if p.usable[s.place] = true; p.Covers(s.place) || len(p.erasable) == maxCandidates {
@@ -163,10 +184,14 @@ func (p *Plan) chooseStarts(v *graph.View) {
 	}
 }
 
+func (p *Plan) isLeftOver(v *graph.View, place int) bool {
+	return p.basis.leftOver == v.IDAt(p.log.Ops[place].Index)
+}
+
 func (p *Plan) canDoWithout(v *graph.View, other list) bool {
 	// What the starts leave out may be in the other, and nowhere else.
 	for _, start := range p.starts {
-		if slices.ContainsFunc(start.list.except, func(id authop.ID) bool { _, held := v.Index(id); return !held && !slices.Contains(other.except, id) }) {
+		if slices.ContainsFunc(start.list.except, func(id authop.ID) bool { _, held := v.Index(id); return !held && !other.leavesOut(id) }) {
 			return false
 		}
 	}
@@ -274,7 +299,7 @@ func (p *Plan) Counts(v *graph.View, place int) bool {
 	return !withdrawn
 }
 
-// Versions returns the places of an entry's original, if that is here, and of its copies.
+// Versions returns the places of an entry's original, if that is here, and of its latest copies.
 // It returns nil for an entry that was never carried forward.
 func (l *Log) Versions(v *graph.View, place int) []int {
 	if len(l.copies) == 0 {
@@ -282,6 +307,7 @@ func (l *Log) Versions(v *graph.View, place int) []int {
 	}
 	key := l.OriginOf(v, place)
 	copies := l.copies[key]
+	copies = copies[max(len(copies)-maxCopies, 0):]
 	if original, found := l.Find(v, key.entry); found && len(copies) > 0 && l.Author(original) == key.author && l.Ops[original].Role == role.Entry {
 		return append([]int{original}, copies...)
 	}
@@ -335,7 +361,7 @@ func (b Base) coversOriginal(v *graph.View, c *coverage, place int) bool {
 	}
 	from, _ := CarriedFrom(v.ContextAt(op.Index))
 	f, wrote := c.list.frontiers[b.log.Author(place)]
-	if _, held := v.Index(from.Entry); held || !wrote || slices.Contains(c.list.except, from.Entry) {
+	if _, held := v.Index(from.Entry); held || !wrote || c.list.leavesOut(from.Entry) {
 		return false
 	}
 	if !f.reaches(from.Rank, from.Time) {

@@ -23,7 +23,7 @@ func (p *Plan) OldParts(v *graph.View) (parts [][]int) {
 	for place, op := range l.Ops {
 		if len(p.Deletions) > 0 {
 			old[partOf[place]] = true
-			if l.isLoose(place) || op.Role == role.Delete || op.Role == role.Restore {
+			if l.isLoose(place) || l.decidesDeletion(v, place) {
 				needed[partOf[place]] = true
 			}
 			continue
@@ -82,19 +82,20 @@ type Erasure struct {
 	InTheWay []agent.ID
 }
 
-// Erasure returns what may be erased. isDue says whether the grace period of the op at an index is over.
-func (p *Plan) Erasure(v *graph.View, isDue func(index int) bool) (e Erasure, found bool) {
+// Erasure returns what may be erased. isOld says whether the op at an index has been here for the grace period.
+func (p *Plan) Erasure(v *graph.View, isOld func(index int) bool) (e Erasure, found bool) {
 	l := p.log
+	isDue := func(word int) bool { return isOld(word) && isOld(l.inForceSince(v, word)) }
 	for _, place := range p.Deletions {
 		if isDue(l.Ops[place].Index) {
-			e = l.Everything()
+			e = l.Everything(v)
 			e.Word = l.Ops[place].Index
 			return e, true
 		}
 	}
 	doomed, base := make([]bool, len(l.Ops)), Base{log: l}
 	for _, s := range l.snapshotsByRank(v) {
-		if index := l.Ops[s.place].Index; p.IsUsable(s.place) && v.StandsWith(index, capability.Manager) && isDue(index) {
+		if index := l.Ops[s.place].Index; p.InForce(v, s.place) && isDue(index) {
 			base, e.Word, found = p.Base(v, s.place), index, true
 			copy(doomed, base.coverages[0].behind)
 			break
@@ -112,6 +113,18 @@ func (p *Plan) Erasure(v *graph.View, isDue func(index int) bool) (e Erasure, fo
 		p.spare(v, base, doomed, &e)
 	}
 	return e, found
+}
+
+// inForceSince returns the index of the op with which a manager's word last came into
+// force. A word may lie void or taken back for a year, and nobody can answer it until then.
+func (l *Log) inForceSince(v *graph.View, word int) int {
+	since := v.SettledAt(word)
+	for _, place := range l.subjects[v.IDAt(word)] {
+		if marker := l.Ops[place]; marker.Role == role.Restore && v.SettledAt(marker.Index) > marker.Index {
+			since = max(since, v.SettledAt(marker.Index))
+		}
+	}
+	return since
 }
 
 // doomParts adds the pieces of a large entry.
@@ -167,19 +180,24 @@ func (l *Log) keepEvidence(v *graph.View, kept []bool) {
 }
 
 // Everything returns the erasure of all that the log holds but its loose ops.
-func (l *Log) Everything() (e Erasure) {
+func (l *Log) Everything(v *graph.View) (e Erasure) {
 	all := make([]bool, len(l.Ops))
 	for place := range all {
 		all[place] = !l.isLoose(place)
 	}
 	// A marker that has predecessors must outlast the content, and so must they.
 	kept := make([]bool, len(l.Ops))
-	l.markPasts(kept, slices.DeleteFunc(slices.Clone(l.markers), func(place int) bool { return l.Ops[place].Role == role.Withdraw })...)
+	l.markPasts(kept, slices.DeleteFunc(slices.Clone(l.markers), func(place int) bool { return !l.decidesDeletion(v, place) })...)
 	for place := range all {
 		all[place] = all[place] && !kept[place]
 	}
 	l.fill(&e, all)
 	return e
+}
+
+func (l *Log) decidesDeletion(v *graph.View, place int) bool {
+	op := l.Ops[place]
+	return (op.Role == role.Delete || op.Role == role.Restore) && v.StandsWith(op.Index, capability.Manager)
 }
 
 func (l *Log) fill(e *Erasure, erased []bool) {
@@ -197,5 +215,5 @@ func (l *Log) fill(e *Erasure, erased []bool) {
 // InForce reports whether the deletion, snapshot or withdrawal at a place still holds.
 func (p *Plan) InForce(v *graph.View, place int) bool {
 	_, isMarker := slices.BinarySearch(p.basis.markers, place)
-	return isMarker || p.IsUsable(place) && v.StandsWith(p.log.Ops[place].Index, capability.Manager)
+	return isMarker || p.IsUsable(place) && !p.isLeftOver(v, place) && v.StandsWith(p.log.Ops[place].Index, capability.Manager)
 }
