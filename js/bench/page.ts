@@ -15,12 +15,21 @@ interface Text {
   save(): Uint8Array;
 }
 
+const key: Patch = [0, 0, "k"];
+
+/** `keyOn` returns a function that types a key on one copy of a document and applies it to another, without Kith. */
 const libraries = {
   Yjs: {
     load(saved: Uint8Array): string {
       const doc = new Y.Doc();
       Y.applyUpdateV2(doc, saved);
       return doc.getText("text").toJSON();
+    },
+    keyOn(saved: Uint8Array): () => void {
+      const [from, to] = [new Y.Doc(), new Y.Doc()];
+      for (const doc of [from, to]) Y.applyUpdateV2(doc, saved);
+      from.on("update", (update) => Y.applyUpdate(to, update));
+      return () => patchYjs(from.getText("text"), [key]);
     },
     async bind(document: Document): Promise<Text> {
       const doc = new Y.Doc();
@@ -36,6 +45,13 @@ const libraries = {
   },
   Automerge: {
     load: (saved: Uint8Array): string => A.load<Note>(saved).text ?? "",
+    keyOn(saved: Uint8Array): () => void {
+      let [from, to] = [A.load<Note>(saved), A.load<Note>(saved)];
+      return () => {
+        from = patchAutomerge(from, [key]);
+        [to] = A.applyChanges(to, [A.getLastLocalChange(from) ?? new Uint8Array()]);
+      };
+    },
     async bind(document: Document): Promise<Text> {
       const handle = newHandle();
       return {
@@ -70,6 +86,15 @@ export function timeLoad(library: Library, saved: number[]): { took: number; tex
   return { took: performance.now() - start, text };
 }
 
+export function timeKeysAlone(library: Library, saved: number[]): number[] {
+  const strike = libraries[library].keyOn(new Uint8Array(saved));
+  return Array.from({ length: 21 }, () => {
+    const start = performance.now();
+    strike();
+    return performance.now() - start;
+  });
+}
+
 /** `took` counts from when the module is ready, and `starting` is the time before that. */
 export async function timeOpen(library: Library, storage: string, id: string): Promise<{ took: number; starting: number; text: string }> {
   const start = performance.now();
@@ -95,11 +120,11 @@ export async function watchKeys(): Promise<void> {
 
 /** Types at the start of the text, and returns when each key was struck. */
 export async function strikeKeys(count: number, pause: number): Promise<number[]> {
-  const struck = [];
-  for (let at = 0; at < count; at++) {
+  const struck: number[] = [];
+  while (struck.length < count) {
     await new Promise((resolve) => setTimeout(resolve, pause));
     struck.push(Date.now());
-    text.edit([[[at, 0, "k"]]]);
+    text.edit([[key]]);
   }
   return struck;
 }
