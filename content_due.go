@@ -110,14 +110,14 @@ func (s *survey) chooseSnapshots() (afresh bool) {
 	s.base = s.plan.Base(s.view, known...)
 	s.noteIgnored(starts)
 
-	spoiled := slices.DeleteFunc(taken, isGood)
+	unusable := slices.DeleteFunc(taken, isGood)
 	isNew := at.Whole == 0 && len(at.Steps)+len(known)+len(s.since) == 0
-	if len(spoiled) == 0 && !slices.ContainsFunc(starts, func(place int) bool {
+	if len(unusable) == 0 && !slices.ContainsFunc(starts, func(place int) bool {
 		return !slices.Contains(known, place) && (s.fromSnapshot && isNew || !s.base.Completes(s.view, s.plan, place))
 	}) {
 		return false
 	}
-	for _, place := range spoiled {
+	for _, place := range unusable {
 		s.due = append(s.due, s.describe(place, Voided))
 	}
 	*at = position{Doc: at.Doc}

@@ -103,3 +103,24 @@ func TestARemovalSaysWhatItLeavesOpen(t *testing.T) {
 
 	wantOpen(ann, rig.Sure(ann.Leave(ann.Ctx, team, ann.Self())), kith.NoManager)
 }
+
+func TestRemovingAnAdmitterLeavesNoLinkWithApprovalUnmentioned(t *testing.T) {
+	ann, bob, cat := rig.Person(t), rig.SomeID(), rig.SomeID()
+	team, doc := ann.Make(), ann.Make(kith.Document())
+	ann.Grant(doc, team, kith.Manager)
+	ann.Grant(team, bob, kith.Reader.With(kith.Admit))
+	ann.Grant(team, cat, kith.Writer)
+	_, link, err := ann.InviteToAsk(ann.Ctx, doc, kith.Reader, nil)
+	rig.Must(t, err)
+
+	if removal := rig.Sure(ann.Remove(ann.Ctx, team, cat)); len(removal.LeftOpen) > 0 {
+		t.Errorf("a writer never had the link's key: %+v", removal.LeftOpen)
+	}
+	open := rig.Sure(ann.Remove(ann.Ctx, team, bob, kith.DryRun())).LeftOpen
+	if len(open) != 1 || open[0].Kind != kith.LinkStillOpen || open[0].Op != link.Grant.ID {
+		t.Errorf("left open: %+v", open)
+	}
+	if removal := rig.Sure(ann.Remove(ann.Ctx, team, bob, kith.CloseLinks())); len(removal.LeftOpen) > 0 || !slices.Equal(removal.ClosedLinks, []kith.OpID{link.Grant.ID}) {
+		t.Errorf("closed %v, and left open %+v", removal.ClosedLinks, removal.LeftOpen)
+	}
+}

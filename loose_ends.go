@@ -3,6 +3,7 @@ package kith
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/kith/kith/authop"
 	"github.com/kith/kith/graph"
@@ -26,7 +27,8 @@ type LooseEndKind string
 
 // The kinds, each with the call that closes it.
 const (
-	// LinkStillOpen: the agent came by a link that would let it in again.
+	// LinkStillOpen: the agent came by a link that would let it in again, or
+	// could admit by a link with approval, whose requests it can still read and turn down.
 	// Give Op to [Replica.Revoke], or remove with [CloseLinks].
 	LinkStillOpen LooseEndKind = "link-still-open"
 	// SeniorCanContest: the agent is senior to whoever removed it, and could
@@ -135,7 +137,29 @@ func (f *endFinder) linksThatLetBack(removal graph.OpInfo) (links []graph.OpInfo
 			links = append(links, link)
 		}
 	}
-	return links
+	return append(links, f.desksKnownTo(removal)...)
+}
+
+// desksKnownTo returns the open links with approval whose requests a removed agent could
+// read and turn down. It was given their key while it might admit, and keeps that.
+func (f *endFinder) desksKnownTo(removal graph.OpInfo) (desks []graph.OpInfo) {
+	if !slices.ContainsFunc(f.view.Grants(removal.Group, removal.Subject), func(grant graph.OpInfo) bool { return grant.Rights.Has(Admit) }) {
+		return nil
+	}
+	for _, group := range f.view.Above(removal.Group) {
+		if !f.view.HasSelfScopedGrant(group) || f.view.Holds(group, removal.Subject, Admit, f.q) ||
+			group != removal.Group && !f.view.Holds(group, removal.Group, Admit, f.q) {
+			continue
+		}
+		for _, index := range f.view.Log(group, authop.AuthLog) {
+			grant := f.view.OpAt(index)
+			if linknote.IsDesk(grant) && grant.Time <= removal.Time && !f.view.InPast(removal.ID, grant.ID) &&
+				deskIsOpen(f.view, grant, time.Unix(f.q.Context.Time, 0)) {
+				desks = append(desks, grant)
+			}
+		}
+	}
+	return desks
 }
 
 func (f *endFinder) manager(group ID) {

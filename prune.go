@@ -27,7 +27,7 @@ type pruneSettings struct {
 // A PruneOption changes what [Replica.Prune] does.
 type PruneOption func(*pruneSettings)
 
-// Grace replaces [DefaultGrace]. It counts from when this replica stored the manager's word.
+// Grace replaces [DefaultGrace]. It counts from when the manager's word last came into force here.
 func Grace(period time.Duration) PruneOption { return func(s *pruneSettings) { s.grace = period } }
 
 // OnlyReport says what is due, and erases nothing.

@@ -91,7 +91,7 @@ func (u *user) keepState(doc *client.Document) {
 		defer close(done)
 		for entry, err := range doc.Follow(ctx, client.Following{State: func() ([]byte, error) { return state, nil }, CaughtUp: func() { close(started) }}) {
 			if err != nil {
-				t.Error(err)
+				u.t.Error(err)
 			}
 			if entry.Notice == kith.Snapshot {
 				state = nil

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/kith/kith"
+	"github.com/kith/kith/internal/linknote"
 )
 
 // LooseEnd tells of something that a removal or a leaving has left open.
@@ -14,6 +15,9 @@ func (t Teller) LooseEnd(end kith.LooseEnd) Concern {
 	switch end.Kind {
 	case kith.LinkStillOpen:
 		c.Kind, c.Text = "link-open", fmt.Sprintf("%s knows the link %s to %s, which is still open, and can read or come back by it.", who, end.Op.Short(), group)
+		if linknote.IsDesk(t.op(end.Op)) {
+			c.Text = fmt.Sprintf("%s can still read and turn down the requests that come by the link %s to %s.", who, end.Op.Short(), group)
+		}
 		repair = revoke("To close it", t.op(end.Op))
 	case kith.SeniorCanContest:
 		c.Kind, c.Text = "contestable", fmt.Sprintf("%s is senior in %s, and can still contest the removal (op %s).", who, group, end.Op.Short())
