@@ -3,6 +3,8 @@
 // stops the run.
 //
 //	cd bench && (cd peer && npm ci) && go run .
+//
+// The benchmarks that run in a browser are in js/bench.
 package main
 
 import (

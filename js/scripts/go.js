@@ -16,7 +16,7 @@ export function go(...args) {
 }
 
 /**
- * Builds a Go package as small as it goes. docs/benchmarks.md says what each step is worth.
+ * Builds a Go package as small as it goes.
  * @param {string[]} command such as build
  * @param {string} source the package
  * @param {string} output
