@@ -4,6 +4,8 @@ import "time"
 
 const (
 	defaultPackFor = 40 * time.Millisecond
+	// packRetryPause follows a failure to store waiting changes, as when the disk is full.
+	packRetryPause = 2 * time.Second
 	// maxPackedChange is the largest change that waits for others to share its entry.
 	maxPackedChange = 64 << 10
 

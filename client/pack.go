@@ -106,8 +106,9 @@ func (c *Client) keepPacking() {
 		p.mu.Lock()
 		wait := c.config.PackFor - time.Since(p.lastEntry)
 		if wait <= 0 && p.paused == 0 {
-			if err := c.writeWaiting(c.ctx); !isRefusal(err) {
+			if err := c.writeWaiting(c.ctx); err != nil && !isRefusal(err) {
 				c.warn("cannot write the changes that were waiting", err)
+				wait = packRetryPause
 			}
 		}
 		p.mu.Unlock()
