@@ -154,7 +154,7 @@ func (f *endFinder) desksKnownTo(removal graph.OpInfo) (desks []graph.OpInfo) {
 		for _, index := range f.view.Log(group, authop.AuthLog) {
 			grant := f.view.OpAt(index)
 			if linknote.IsDesk(grant) && grant.Time <= removal.Time && !f.view.InPast(removal.ID, grant.ID) &&
-				deskIsOpen(f.view, grant, time.Unix(f.q.Context.Time, 0)) {
+				deskIsOpen(f.view, grant, time.Unix(f.q.Time, 0)) {
 				desks = append(desks, grant)
 			}
 		}
