@@ -125,7 +125,7 @@ type desk struct {
 
 // desks returns the desks of a group, or of any if it is zero. closed says which kind.
 func (l *labelReader) desks(group ID, closed bool, borrowed ...keys.Identity) (desks []desk) {
-	for _, grant := range l.view.Annotated(func(grant graph.Terms) bool { terms, _ := linknote.Read(grant.Note, nil); return terms.Desk }) {
+	for _, grant := range l.view.Annotated(leadsToDesk) {
 		if !linknote.IsDesk(grant) || !group.IsZero() && grant.Group != group || deskIsOpen(l.view, grant, time.Unix(l.now, 0)) == closed {
 			continue
 		}
@@ -140,6 +140,11 @@ func (l *labelReader) desks(group ID, closed bool, borrowed ...keys.Identity) (d
 		desks = append(desks, d)
 	}
 	return desks
+}
+
+func leadsToDesk(grant graph.Terms) bool {
+	terms, _ := linknote.Read(grant.Note, nil)
+	return terms.Desk
 }
 
 func deskIsOpen(view *graph.View, grant graph.OpInfo, now time.Time) bool {

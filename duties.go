@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/kith/kith/authop"
+	"github.com/kith/kith/graph"
 	"github.com/kith/kith/internal/together"
 )
 
@@ -101,18 +102,33 @@ func (r *Replica) commitDuties(ctx context.Context, take together.Take[string]) 
 }
 
 func (b *Batch) noteKeysInUse() {
-	u := &b.r.untended
-	for i := 0; i < len(b.changed) && !u.usesContent; i++ {
-		group := b.changed[i]
-		if rights := b.view().Rights(group, b.r.Device(), b.query()); !rights.Has(Read) && !rights.Has(Write) {
+	u, view := &b.r.untended, b.view()
+	if u.usesContent {
+		return
+	}
+	for _, access := range b.rightsInChanged() {
+		if !access.Rights.Has(Read) && !access.Rights.Has(Write) {
 			continue
 		}
 		if u.readable == nil {
 			u.readable = map[ID]bool{}
 		}
-		info, _ := b.view().Group(group)
-		u.readable[group], u.usesContent = true, info.Kind == authop.Document
+		info, _ := view.Group(access.Target)
+		u.readable[access.Target], u.usesContent = true, u.usesContent || info.Kind == authop.Document
 	}
+}
+
+// rightsInChanged returns what the device holds in the changed groups, and perhaps in others.
+// Asking about each would take time by the square where thousands are nested.
+func (b *Batch) rightsInChanged() (all []graph.Access) {
+	view, device, groups := b.view(), b.r.Device(), b.changed
+	if len(groups) > maxGroupsAskedAbout {
+		all, groups = view.Reach(device, b.query()), []ID{device}
+	}
+	for _, group := range groups {
+		all = append(all, graph.Access{Target: group, Agent: device, Rights: view.Rights(group, device, b.query())})
+	}
+	return all
 }
 
 // changedGroups returns the groups in which somebody's rights may have changed since

@@ -44,6 +44,9 @@ const (
 	// crowdMemory is how long imports are sliced after the last sign of another source.
 	crowdMemory = time.Minute
 
+	// maxGroupsAskedAbout is how many changed groups it pays to ask about one by one.
+	maxGroupsAskedAbout = 64
+
 	// maxExchange is how long a witness waits for the rest of an exchange.
 	maxExchange = 5 * time.Minute
 )

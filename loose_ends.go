@@ -86,9 +86,15 @@ func (f *endFinder) inGroup(group ID) {
 		return
 	}
 	f.witness(info)
-	for _, index := range f.view.Log(group, authop.AuthLog) {
-		if f.view.ActionAt(index).IsRemoval() {
-			f.afterRemoval(f.view.OpAt(index))
+	// An agent's latest remove hits all that its earlier removals did, and so answers for them.
+	answered := map[ID]bool{}
+	for _, index := range slices.Backward(f.view.Log(group, authop.AuthLog)) {
+		if !f.view.ActionAt(index).IsRemoval() {
+			continue
+		}
+		if removal := f.view.OpAt(index); !answered[removal.Subject] {
+			f.afterRemoval(removal)
+			answered[removal.Subject] = removal.Stands && removal.Action == authop.Remove
 		}
 	}
 }
@@ -151,8 +157,7 @@ func (f *endFinder) desksKnownTo(removal graph.OpInfo) (desks []graph.OpInfo) {
 			group != removal.Group && !f.view.Holds(group, removal.Group, Admit, f.q) {
 			continue
 		}
-		for _, index := range f.view.Log(group, authop.AuthLog) {
-			grant := f.view.OpAt(index)
+		for _, grant := range f.view.AnnotatedIn(group, leadsToDesk) {
 			if linknote.IsDesk(grant) && grant.Time <= removal.Time && !f.view.InPast(removal.ID, grant.ID) &&
 				deskIsOpen(f.view, grant, time.Unix(f.q.Time, 0)) {
 				desks = append(desks, grant)
