@@ -13,6 +13,7 @@ import (
 
 	"github.com/kith/kith"
 	"github.com/kith/kith/graph"
+	"github.com/kith/kith/internal/store/local"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/sync"
 	"github.com/kith/kith/sync/ws"
@@ -86,12 +87,7 @@ func (c *Client) saveConfirmed(ctx context.Context) error {
 
 // keep commits local entries.
 func (c *Client) keep(ctx context.Context, entries ...store.Entry) error {
-	tx, err := c.replica.Store().Begin(ctx)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback()
-	return tx.Commit(ctx, nil, entries)
+	return local.Commit(ctx, c.replica.Store(), entries...)
 }
 
 // Status says whether this device's work has got out.

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/store/local"
 	"github.com/kith/kith/store"
 )
 
@@ -50,15 +51,9 @@ func Cancel(ctx context.Context, s store.Store, team agent.ID) error {
 }
 
 func change(ctx context.Context, s store.Store, team agent.ID, value []byte) error {
-	tx, err := s.Begin(ctx)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback()
-	err = tx.Commit(ctx, nil, []store.Entry{
-		{Space: space, Key: team.Bytes(), Value: value},
-		{Space: versionSpace, Key: []byte{0}, Value: []byte(rand.Text())},
-	})
+	err := local.Commit(ctx, s,
+		store.Entry{Space: space, Key: team.Bytes(), Value: value},
+		store.Entry{Space: versionSpace, Key: []byte{0}, Value: []byte(rand.Text())})
 	if err == nil {
 		time.Sleep(Lag)
 	}

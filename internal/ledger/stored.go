@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/store/local"
 	"github.com/kith/kith/store"
 )
 
@@ -69,15 +70,6 @@ func readList(ctx context.Context, s store.Store, space string) (map[agent.ID]in
 	return list, err
 }
 
-func commitEntries(ctx context.Context, s store.Store, entries ...store.Entry) error {
-	tx, err := s.Begin(ctx)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback()
-	return tx.Commit(ctx, nil, entries)
-}
-
 // Quota returns what a person's devices may store in all. It is negative if there is no
 // bound, and zero if none is set: each device then has the node's quota.
 func (l *Ledger) Quota(ctx context.Context, person agent.ID) (int64, error) {
@@ -94,7 +86,7 @@ func (l *Ledger) SetQuota(ctx context.Context, person agent.ID, quota int64) err
 	if quota != 0 {
 		value = encode(quota)
 	}
-	return commitEntries(ctx, l.store,
+	return local.Commit(ctx, l.store,
 		store.Entry{Space: quotaSpace(person), Key: []byte(quotaKey), Value: value},
 		store.Entry{Space: allQuotasSpace, Key: person.Bytes(), Value: value})
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/kith/kith/agent"
+	"github.com/kith/kith/internal/store/local"
 	"github.com/kith/kith/store"
 )
 
@@ -55,12 +56,7 @@ func Remember(ctx context.Context, s store.Store, p Peer) error {
 
 // Forget undoes Remember.
 func Forget(ctx context.Context, s store.Store, device agent.ID) error {
-	tx, err := s.Begin(ctx)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback()
-	return tx.Commit(ctx, nil, []store.Entry{{Space: space, Key: device.Bytes()}})
+	return local.Commit(ctx, s, store.Entry{Space: space, Key: device.Bytes()})
 }
 
 // All lists the remembered peers.

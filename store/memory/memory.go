@@ -7,11 +7,11 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/kith/kith/internal/store/limits"
+	"github.com/kith/kith/internal/store/local"
 	"github.com/kith/kith/internal/store/turn"
 	"github.com/kith/kith/store"
 	"github.com/kith/kith/store/internal/runs"
@@ -25,7 +25,7 @@ type Store struct {
 
 	mu     sync.RWMutex
 	log    log
-	spaces map[string]map[string][]byte
+	spaces local.Spaces
 
 	nonceMu  sync.Mutex
 	nonces   map[string]time.Time
@@ -37,7 +37,7 @@ func New() *Store {
 	return &Store{
 		writer: turn.New(),
 		closed: make(chan struct{}),
-		spaces: map[string]map[string][]byte{},
+		spaces: local.Spaces{},
 		nonces: map[string]time.Time{},
 	}
 }
@@ -108,12 +108,7 @@ func (s *Store) Entries(ctx context.Context, space string) ([]store.Entry, error
 	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	var entries []store.Entry
-	values := s.spaces[space]
-	for _, key := range slices.Sorted(maps.Keys(values)) {
-		entries = append(entries, store.Entry{Space: space, Key: []byte(key), Value: bytes.Clone(values[key])})
-	}
-	return entries, nil
+	return s.spaces.In(space), nil
 }
 
 // Begin implements [store.Store].
@@ -190,14 +185,7 @@ func (t *tx) Commit(ctx context.Context, records []store.Record, entries []store
 	defer s.mu.Unlock()
 	s.log = log
 	for _, entry := range entries {
-		if entry.Value == nil {
-			delete(s.spaces[entry.Space], string(entry.Key))
-			continue
-		}
-		if s.spaces[entry.Space] == nil {
-			s.spaces[entry.Space] = map[string][]byte{}
-		}
-		s.spaces[entry.Space][string(entry.Key)] = bytes.Clone(entry.Value)
+		s.spaces.Set(entry)
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kith/kith/agent"
 	"github.com/kith/kith/internal/keys"
+	"github.com/kith/kith/internal/store/local"
 	"github.com/kith/kith/store"
 )
 
@@ -26,7 +27,7 @@ func (h *Home) SaveSalts(ctx context.Context, from store.Store, device agent.ID)
 		return err
 	}
 	return h.locked(func() error {
-		all := map[agent.ID][]salt{}
+		var all map[agent.ID][]salt
 		if err := h.readJSON(saltsFile, &all); err != nil {
 			return err
 		}
@@ -34,7 +35,7 @@ func (h *Home) SaveSalts(ctx context.Context, from store.Store, device agent.ID)
 		for _, entry := range entries {
 			saved = append(saved, salt{entry.Key, entry.Value})
 		}
-		if all == nil { // The file said null.
+		if all == nil {
 			all = map[agent.ID][]salt{}
 		}
 		all[device] = saved
@@ -59,10 +60,5 @@ func (h *Home) RestoreSalts(ctx context.Context, to store.Store, device agent.ID
 	if err != nil || len(missing) == 0 {
 		return err
 	}
-	tx, err := to.Begin(ctx)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback()
-	return tx.Commit(ctx, nil, missing)
+	return local.Commit(ctx, to, missing...)
 }

@@ -7,15 +7,14 @@
 package pagestore
 
 import (
-	"bytes"
 	"context"
 	"encoding/hex"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
 
+	"github.com/kith/kith/internal/store/local"
 	"github.com/kith/kith/internal/store/turn"
 	"github.com/kith/kith/store"
 )
@@ -47,12 +46,12 @@ type Store struct {
 
 	mu     sync.RWMutex
 	log    log
-	spaces map[string]map[string][]byte
+	spaces local.Spaces
 }
 
 // Open takes over the blobs, and closes them with the store.
 func Open(blobs Blobs) (*Store, error) {
-	s := &Store{blobs: blobs, writer: turn.New(), closed: make(chan struct{}), spaces: map[string]map[string][]byte{}}
+	s := &Store{blobs: blobs, writer: turn.New(), closed: make(chan struct{}), spaces: local.Spaces{}}
 	s.close = sync.OnceValue(func() error {
 		close(s.closed)
 		return blobs.Close()
@@ -90,7 +89,7 @@ func (s *Store) loadEntries(all []string) error {
 			return fmt.Errorf("%w: an entry cannot be read", store.ErrDamaged)
 		}
 		endOfSpace := 1 + int(raw[0])
-		s.setEntry(store.Entry{Space: string(raw[1:endOfSpace]), Key: raw[endOfSpace:], Value: values[i]})
+		s.spaces.Set(store.Entry{Space: string(raw[1:endOfSpace]), Key: raw[endOfSpace:], Value: values[i]})
 	}
 	return nil
 }
@@ -101,17 +100,6 @@ func withPrefix(names []string, prefix string) []string {
 
 func entryName(e store.Entry) string {
 	return entryPrefix + hex.EncodeToString(slices.Concat([]byte{byte(len(e.Space))}, []byte(e.Space), e.Key))
-}
-
-func (s *Store) setEntry(e store.Entry) {
-	if e.Value == nil {
-		delete(s.spaces[e.Space], string(e.Key))
-		return
-	}
-	if s.spaces[e.Space] == nil {
-		s.spaces[e.Space] = map[string][]byte{}
-	}
-	s.spaces[e.Space][string(e.Key)] = bytes.Clone(e.Value)
 }
 
 func (s *Store) usable(ctx context.Context) error {
@@ -162,17 +150,13 @@ func (s *Store) Get(ctx context.Context, seqs []uint64) ([]store.Record, error) 
 }
 
 // Entries implements [store.Store].
-func (s *Store) Entries(ctx context.Context, space string) (entries []store.Entry, err error) {
+func (s *Store) Entries(ctx context.Context, space string) ([]store.Entry, error) {
 	if err := s.usable(ctx); err != nil {
 		return nil, err
 	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	values := s.spaces[space]
-	for _, key := range slices.Sorted(maps.Keys(values)) {
-		entries = append(entries, store.Entry{Space: space, Key: []byte(key), Value: bytes.Clone(values[key])})
-	}
-	return entries, nil
+	return s.spaces.In(space), nil
 }
 
 // Reclaim implements [store.Eraser].

@@ -65,7 +65,7 @@ func (t *tx) Commit(ctx context.Context, records []store.Record, entries []store
 	}
 	s.log = next
 	for _, entry := range entries {
-		s.setEntry(entry)
+		s.spaces.Set(entry)
 	}
 	return nil
 }
